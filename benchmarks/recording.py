@@ -16,14 +16,14 @@ from replay import CHANNELS, ReplayDaq, breathing_volts, job_for, record
 
 from respbench import open_archive
 from respbench.acquisition.alarms import Alarms
-from respbench.acquisition.fronts import Front, Progress
+from respbench.acquisition.interface import OperatorInterface, Progress
 from respbench.acquisition.terminal import Terminal
 
 LENGTH_S = 1200
 BLOCK = 100
 
 
-class CpuMeter(Front):
+class CpuMeter(OperatorInterface):
     """The share of a core from the first block to the last, leaving out start-up and sealing."""
 
     def __init__(self) -> None:
@@ -67,8 +67,8 @@ def with_qcodes(folder: Path) -> tuple[float, float]:
 
 def in_real_time(folder: Path, rate_hz: float, length_s: float) -> str:
     job, daq, meter = job_for(folder, length_s, rate_hz), ReplayDaq(rate_hz, 1.0), CpuMeter()
-    fronts = Alarms(job.plan), Terminal(attended=False)
-    with open_archive(record(job, daq, meter, *fronts)) as archive:
+    interfaces = Alarms(job.plan), Terminal(attended=False)
+    with open_archive(record(job, daq, meter, *interfaces)) as archive:
         wrong = sum(
             np.count_nonzero(signal.raw() != np.resize(volts.astype(np.float32), daq.delivered))
             for signal, volts in zip(archive.signals.values(), daq.volts, strict=True)

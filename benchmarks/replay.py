@@ -12,9 +12,9 @@ import numpy as np
 
 from respbench.acquisition.bench import Bench
 from respbench.acquisition.engine import Job, execute
-from respbench.acquisition.fronts import Front
+from respbench.acquisition.interface import OperatorInterface
 from respbench.analysis.arrays import Floats
-from respbench.cli.loading import archived, load_setup
+from respbench.api.loading import archived, load_setup
 from respbench.config.rig import Channel
 from respbench.instruments.roles import Daq, DaqSetup, InstrumentError
 
@@ -79,8 +79,8 @@ def job_for(folder: Path, length_s: float, rate_hz: float) -> Job:
     return Job(setup.plan, setup.rig, setup.plan.steps, folder)
 
 
-def record(job: Job, daq: ReplayDaq, *fronts: Front) -> Path:
-    ended = execute(job, Bench(daq), fronts)
+def record(job: Job, daq: ReplayDaq, *interfaces: OperatorInterface) -> Path:
+    ended = execute(job, Bench(daq), interfaces)
     if ended.status != "complete" or ended.archive is None:
         raise SystemExit(ended.reason)
     return ended.archive

@@ -17,10 +17,10 @@ from pathlib import Path
 
 import numpy as np
 
-from respbench.acquisition.fronts import Controls, LiveSamples, Progress, RunView, StepView
+from respbench.acquisition.interface import Controls, LiveSamples, Progress, RunView, StepView
+from respbench.api.live import process
+from respbench.api.live.window_interface import WindowInterface
 from respbench.archive.records import SignalInfo
-from respbench.window import process
-from respbench.window.front import WindowFront
 
 RATE_HZ, BLOCK = 1000, 100
 KINDS = ("velocity",) * 4 + ("effort",) * 3 + ("flow",)
@@ -67,12 +67,12 @@ def be_the_window(log_path: str) -> None:
     main(on_open)
 
 
-def feed(front: WindowFront, seconds: float) -> float:
+def feed(interface: WindowInterface, seconds: float) -> float:
     """Returns the share of a core that this took from the run's process."""
     signals = tuple(SignalInfo(f"{k} {i}", k, RATE_HZ, "V", "V") for i, k in enumerate(KINDS, 1))
     step, random = StepView(1, "benchmark", "", FILLED_S + seconds), np.random.default_rng(0)
-    front.begin(RunView("benchmark", "none", "", True, (step,)), Controls())
-    front.recording(signals)
+    interface.begin(RunView("benchmark", "none", "", True, (step,)), Controls())
+    interface.recording(signals)
     began, cpu_s = time.monotonic(), time.process_time()
     for first in range(0, round(step.length_s * RATE_HZ), BLOCK):
         times_s = np.arange(first, first + BLOCK) / RATE_HZ
@@ -82,9 +82,9 @@ def feed(front: WindowFront, seconds: float) -> float:
             if info.kind == "velocity":  # bursts, as from a geared belt, are the dearest to draw
                 wave = wave * (random.random(BLOCK) < 0.4)
             raw = (wave + 0.02 * random.standard_normal(BLOCK)).astype(np.float32)
-            front.samples(LiveSamples(info, times_s[0], raw))
+            interface.samples(LiveSamples(info, times_s[0], raw))
         now_s = float(times_s[-1])
-        front.progress(Progress(now_s, step, "recording", now_s, now_s, step.length_s, 1.0))
+        interface.progress(Progress(now_s, step, "recording", now_s, now_s, step.length_s, 1.0))
     return (time.process_time() - cpu_s) / (time.monotonic() - began)
 
 
@@ -98,11 +98,11 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder) / "frames.jsonl"
         process.COMMAND[:] = [sys.executable, __file__, "--window-log", str(log)]
-        front = WindowFront()
+        interface = WindowInterface()
         try:
-            feeding_share = feed(front, SETTLING_S + max(arguments.seconds, 5))
+            feeding_share = feed(interface, SETTLING_S + max(arguments.seconds, 5))
         finally:
-            front.finish(None)
+            interface.finish(None)
         rows = np.array([json.loads(line) for line in log.read_text().splitlines()])[SETTLING_S:]
     wall_s, frames, cpu_s, _ = rows[-1, :4] - rows[0, :4]
     worst = (np.diff(rows[:, 1]) / np.diff(rows[:, 0])).min()

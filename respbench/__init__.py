@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 from respbench.config.version import VERSION
 
 if TYPE_CHECKING:
+    from respbench.api.reporting import report
+    from respbench.api.running import RunEndedEarlyError, run
     from respbench.archive.reader import open_archive
-    from respbench.cli.reporting import report
-    from respbench.cli.running import RunEndedEarlyError, run
     from respbench.config.errors import InputError, RespbenchError
 
 __version__ = VERSION
@@ -18,10 +18,10 @@ __all__ = ["InputError", "RespbenchError", "RunEndedEarlyError", "open_archive",
 _HOMES = {
     "InputError": "respbench.config.errors",
     "RespbenchError": "respbench.config.errors",
-    "RunEndedEarlyError": "respbench.cli.running",
+    "RunEndedEarlyError": "respbench.api.running",
     "open_archive": "respbench.archive.reader",
-    "report": "respbench.cli.reporting",
-    "run": "respbench.cli.running",
+    "report": "respbench.api.reporting",
+    "run": "respbench.api.running",
 }
 
 if not TYPE_CHECKING:

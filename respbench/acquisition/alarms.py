@@ -1,4 +1,4 @@
-"""The front that raises an alarm when a channel goes wrong, and an all-clear when it is mended."""
+"""Raising an alarm when a channel goes wrong, and an all-clear when it is mended."""
 
 import math
 from collections import Counter
@@ -7,7 +7,14 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from respbench.acquisition.channel_watch import ChannelWatch
-from respbench.acquisition.fronts import Controls, CueView, Front, LiveSamples, Progress, RunView
+from respbench.acquisition.interface import (
+    Controls,
+    CueView,
+    LiveSamples,
+    OperatorInterface,
+    Progress,
+    RunView,
+)
 from respbench.archive.records import SignalInfo
 from respbench.config.schema import BREATHING_KINDS, REFERENCE_UNITS
 from respbench.protocols.plan import Plan, PlannedStep
@@ -22,7 +29,7 @@ _BREATHING_CUES = ("breathe", "normal", "shallow", "medium", "deep")
 _BENCH_SETTINGS = {"displacement", "position", "frequency", "offset"}
 
 
-class Fault(IntEnum):
+class SignalFault(IntEnum):
     """In rising order: a higher one would also look like those below it.
 
     A channel that has an alarm gets another only if it becomes clipped or stops.
@@ -52,7 +59,7 @@ def _expected(step: PlannedStep, on_bench: bool) -> _Expected:
     return _Expected(not (is_still or is_test), step.idle, 60 / rate_per_min)
 
 
-class Alarms(Front):
+class Alarms(OperatorInterface):
     """Watches the timed part of each step; with no plan, it watches all the time."""
 
     def __init__(self, plan: Plan | None) -> None:
@@ -60,7 +67,7 @@ class Alarms(Front):
         self._on_bench = bool(plan and any(_BENCH_SETTINGS & set(s.settings) for s in plan.steps))
         self._controls = Controls()
         self._watches: dict[str, ChannelWatch] = {}
-        self._raised: dict[str, Fault] = {}
+        self._raised: dict[str, SignalFault] = {}
         self._episodes: Counter[str] = Counter()
         self._unwell_s: dict[str, float] = {}  # when each channel was last seen with a fault
         self._expected = _Expected()
@@ -121,11 +128,11 @@ class Alarms(Front):
         for fault, found in self._tests(watch, reference, now_s):
             if found:
                 self._unwell_s[name] = now_s
-                if raised is None or fault > max(raised, Fault.FLAT):
+                if raised is None or fault > max(raised, SignalFault.FLAT):
                     self._raised[name] = fault
                     self._controls.send("alarm", _describe(fault, watch, reference), name)
                 return
-            is_sure &= found is not None or fault not in (raised, Fault.FLAT)
+            is_sure &= found is not None or fault not in (raised, SignalFault.FLAT)
         probation_s = _PROBATIONS_S[min(self._episodes[name], len(_PROBATIONS_S) - 1)]
         if raised and is_sure and now_s - self._unwell_s[name] >= probation_s:
             del self._raised[name]
@@ -134,23 +141,23 @@ class Alarms(Front):
 
     def _tests(
         self, watch: ChannelWatch, reference: ChannelWatch | None, now_s: float
-    ) -> Iterator[tuple[Fault, bool | None]]:
+    ) -> Iterator[tuple[SignalFault, bool | None]]:
         since_s, period_s = max(self._began_s, self._manoeuvre_ended_s), self._expected.period_s
-        yield Fault.STOPPED, watch.is_stopped(now_s)
+        yield SignalFault.STOPPED, watch.is_stopped(now_s)
         if watch.info.kind in BREATHING_KINDS:
-            yield Fault.CLIPPED, watch.is_clipped(since_s)
-            yield Fault.FLAT, watch.is_flat(since_s, period_s)
+            yield SignalFault.CLIPPED, watch.is_clipped(since_s)
+            yield SignalFault.FLAT, watch.is_flat(since_s, period_s)
             disagrees = watch.disagrees(reference, since_s, period_s) if reference else None
-            yield Fault.DISAGREES, disagrees
+            yield SignalFault.DISAGREES, disagrees
 
 
-def _describe(fault: Fault, watch: ChannelWatch, reference: ChannelWatch | None) -> str:
+def _describe(fault: SignalFault, watch: ChannelWatch, reference: ChannelWatch | None) -> str:
     name = watch.info.name
-    if fault == Fault.STOPPED:
+    if fault == SignalFault.STOPPED:
         return f"{name} has stopped sending samples: check its power and its connection"
-    if fault == Fault.CLIPPED:
+    if fault == SignalFault.CLIPPED:
         return f"{name} is clipped: check its wires, or widen its range in the rig file"
-    if fault == Fault.FLAT or reference is None:
+    if fault == SignalFault.FLAT or reference is None:
         return f"{name} is flat: check its fit and its wires"
     against = f"{reference.info.name} (r = {watch.correlation:.2f})"
     if watch.is_reversed:

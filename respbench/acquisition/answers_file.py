@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from respbench.acquisition.fronts import Controls, Front, Prompt, RunView
+from respbench.acquisition.interface import Controls, OperatorInterface, Prompt, RunView
 from respbench.config.document import Document, Location, load_document
 from respbench.config.errors import BadValueError, suggest
 from respbench.protocols.plan import Plan
@@ -24,7 +24,7 @@ class _Asking(NamedTuple):
     step_numbers: list[int]
 
 
-class AnswersFile(Front):
+class AnswersFile(OperatorInterface):
     """Each key is a question, or a step or group with questions under it. One value answers every
     time; a list gives one value for each time that the question is put, in order.
     """

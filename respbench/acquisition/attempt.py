@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 from respbench.acquisition.actuators import Actuators
-from respbench.acquisition.desk import Interruption
-from respbench.acquisition.fronts import Action, Activity, Command, Prompt, StepView
+from respbench.acquisition.dispatcher import Interruption
+from respbench.acquisition.interface import Action, Activity, Command, Prompt, StepView
 from respbench.acquisition.session import Session
 from respbench.acquisition.step_checks import Capture, judge
 from respbench.acquisition.trigger import wait_for_trigger
@@ -20,7 +20,7 @@ _AFTER_FAILED_CHECK = Question(choices=("redo", "continue", "stop"))
 
 
 @dataclass
-class Memory:
+class OperatorHistory:
     """What the operator has done already, and need not be asked again."""
 
     settings: dict[str, Value] = field(default_factory=dict)
@@ -43,7 +43,7 @@ class Attempt:
         session: Session,
         actuators: Actuators,
         meter: Meter | None,
-        memory: Memory,
+        memory: OperatorHistory,
     ) -> None:
         self.step = step
         self.view = view_of(step)
@@ -67,7 +67,9 @@ class Attempt:
         self._session.keep(self.record)
         self._instruct()
         self._set(self._actuators.make_settings(self.step))
-        self._session.desk.tell(lambda front: front.settings_made(self.view, self.record.settings))
+        self._session.dispatcher.tell(
+            lambda interface: interface.settings_made(self.view, self.record.settings)
+        )
         self._ask("before")
         capture = self._record_span()
         self._measure()
@@ -115,7 +117,7 @@ class Attempt:
 
     def _confirm(self, prompt: Prompt) -> Value:
         self.activity, prompt.step_number = "waiting", self.step.number
-        return self._session.wait_for_answer(self._session.desk.post(prompt))
+        return self._session.wait_for_answer(self._session.dispatcher.post(prompt))
 
     def _instruct(self) -> None:
         for text in self.step.instructions:
@@ -150,7 +152,7 @@ class Attempt:
             prompt = Prompt("question", text, name, question, self.step.number)
             self._unanswered.append(prompt)
             if when == "during":
-                self._session.desk.post(prompt)
+                self._session.dispatcher.post(prompt)
             else:
                 self._confirm(prompt)
             self.store_answers()

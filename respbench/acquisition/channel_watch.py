@@ -12,8 +12,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from respbench.acquisition.fronts import LiveSamples
-from respbench.acquisition.recent import LONGEST_DELAY_S, Recent
+from respbench.acquisition.interface import LiveSamples
+from respbench.acquisition.rolling_buffer import MAX_DELAY_S, RollingBuffer
 from respbench.analysis.arrays import Floats, fill_gaps
 from respbench.analysis.periodogram import white_noise_sd
 from respbench.analysis.waveform import INTEGRATED_KINDS
@@ -24,14 +24,14 @@ FLAT_S = 7.0
 COMPARED_S = 15.0
 _BINS_HZ = 10.0  # means of 0.1 s cancel both 50 and 60 Hz
 _KEPT_S = 60.0
-_MOST_PENDING = 50
+_MAX_PENDING = 50
 _NOISE_SAMPLES = 300
-_LEAST_OVER_NOISE = 3.0
+_MIN_OVER_NOISE = 3.0
 _FAR_OVER_NOISE = 30.0
-_LEAST_SHARE_OF_USUAL = 0.05
+_MIN_SHARE_OF_USUAL = 0.05
 _CLIPPED_S = 0.02  # in all, within the time below
 _CLIPPING_MEMORY_S = 10.0
-_LEAST_CORRELATION, _GOOD_CORRELATION = 0.3, 0.6
+_MIN_CORRELATION, _GOOD_CORRELATION = 0.3, 0.6
 _DISAGREEING_S = 10.0  # a belt with backlash may miss a shallow breath or two
 _TRUSTED_S = 6.0  # a clear agreement is not worked out again sooner
 _FOOTSTEP_S = 0.5
@@ -41,21 +41,21 @@ _BACKLASH_S = 0.6  # by which a sound belt may lag
 class ChannelWatch:
     def __init__(self, info: SignalInfo) -> None:
         self.info = info
-        self.recent = Recent(info, _BINS_HZ, _KEPT_S)
+        self.recent = RollingBuffer(info, _BINS_HZ, _KEPT_S)
         self.correlation = math.nan
         self._block_s = self._heard_s = 0.0
         self._pending: list[NDArray[np.float32]] = []
         self._raw = np.empty(0, np.float32)
         self._clippings: deque[tuple[float, float]] = deque()  # when, and for how long
         self._spreads: deque[tuple[float, float]] = deque()  # when, and how large
-        self._least_spread = 0.0
+        self._min_spread = 0.0
         self._noise_sd, self._noise_measured_s = 0.0, -math.inf
         self._is_flat = False
         self._agreed_s = 0.0
 
     def add(self, live: LiveSamples) -> None:
         """A link's many small packets are only put by, to be taken in together."""
-        if len(self._pending) >= _MOST_PENDING or live.start_s - self._heard_s > LONGEST_DELAY_S:
+        if len(self._pending) >= _MAX_PENDING or live.start_s - self._heard_s > MAX_DELAY_S:
             self.catch_up()
         self._pending.append(live.raw)
         self._block_s = len(live.raw) / self.info.rate_hz
@@ -98,10 +98,10 @@ class ChannelWatch:
             _forget(self._spreads, max(since_s, now_s - _KEPT_S))
             self._spreads.append((now_s, spread))
             usual = statistics.median_low(spread for _, spread in self._spreads)
-            self._least_spread = _LEAST_SHARE_OF_USUAL * usual
+            self._min_spread = _MIN_SHARE_OF_USUAL * usual
         if spread < _FAR_OVER_NOISE * self._noise_sd or now_s - self._noise_measured_s > _KEPT_S:
             self._noise_sd, self._noise_measured_s = self._noise(means), now_s
-        least = max(self._least_spread, _LEAST_OVER_NOISE * self._noise_sd)
+        least = max(self._min_spread, _MIN_OVER_NOISE * self._noise_sd)
         self._is_flat = spread <= least * (2 if self._is_flat else 1)
         return self._is_flat
 
@@ -119,7 +119,7 @@ class ChannelWatch:
                 self.correlation = max(self.correlation, _correlation(ours[lag:], theirs[:-lag]))
         if self.is_reversed:
             return True
-        if self.correlation < _LEAST_CORRELATION:
+        if self.correlation < _MIN_CORRELATION:
             return True if end_s - self._agreed_s >= _DISAGREEING_S else None
         self._agreed_s = end_s
         return False if self.correlation >= _GOOD_CORRELATION else None

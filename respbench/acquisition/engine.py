@@ -12,8 +12,8 @@ from pathlib import Path
 
 from respbench.acquisition.attempt import view_of
 from respbench.acquisition.bench import Bench
-from respbench.acquisition.desk import Desk, Interruption
-from respbench.acquisition.fronts import UNSAFE, Controls, Ended, Front, RunView
+from respbench.acquisition.dispatcher import Dispatcher, Interruption
+from respbench.acquisition.interface import UNSAFE, Controls, Ended, OperatorInterface, RunView
 from respbench.acquisition.interrupts import stopping_on_signals
 from respbench.acquisition.rig_lock import taking
 from respbench.acquisition.screening import screen
@@ -44,25 +44,25 @@ class Job:
     warnings: Sequence[str] = ()  # shown to the operator, and stored as events
 
 
-def execute(job: Job, bench: Bench, fronts: Sequence[Front]) -> Ended:
+def execute(job: Job, bench: Bench, interfaces: Sequence[OperatorInterface]) -> Ended:
     """Raises only for what happens before anything is recorded; later trouble is in the result."""
     check_free_space(job.plan, job.rig, job.steps, job.folder)
-    desk = Desk(fronts, Controls())
+    dispatcher = Dispatcher(interfaces, Controls())
     ended = Ended("failed", "the run did not start", None)
-    with taking(job.rig), stopping_on_signals(desk.controls):
+    with taking(job.rig), stopping_on_signals(dispatcher.controls):
         try:
-            desk.tell(lambda front: front.begin(_view(job), desk.controls))
-            screening = [] if job.continues else screen(job.plan.protocol, desk)
-            ended = _record(job, bench, desk, screening)
+            dispatcher.tell(lambda interface: interface.begin(_view(job), dispatcher.controls))
+            screening = [] if job.continues else screen(job.plan.protocol, dispatcher)
+            ended = _record(job, bench, dispatcher, screening)
         except Interruption as interruption:
             ended = Ended("aborted", _reason(interruption), None)
         finally:
-            desk.withdraw_prompts()
-            desk.tell(lambda front: front.end(ended))
+            dispatcher.withdraw_prompts()
+            dispatcher.tell(lambda interface: interface.end(ended))
     return ended
 
 
-def _record(job: Job, bench: Bench, desk: Desk, screening: Sequence[Answer]) -> Ended:
+def _record(job: Job, bench: Bench, dispatcher: Dispatcher, screening: Sequence[Answer]) -> Ended:
     with ExitStack() as stack:
         stack.callback(bench.close)
         bench.open()
@@ -74,12 +74,12 @@ def _record(job: Job, bench: Bench, desk: Desk, screening: Sequence[Answer]) -> 
         opening: list[Record] = [info, *stream.signals, *screening]
         for record in opening:
             journal.append(record)
-        session = Session(stream, journal, desk)
+        session = Session(stream, journal, dispatcher)
 
         def start() -> None:
             stream.start(journal.append)
             session.keep(replace(info, started_at=_time_of_day(session.now_s())))
-            desk.tell(lambda front: front.recording(stream.signals))
+            dispatcher.tell(lambda interface: interface.recording(stream.signals))
             for warning in job.warnings:
                 session.log("warning", warning)
 

@@ -11,7 +11,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
-from respbench.acquisition.fronts import Controls
+from respbench.acquisition.interface import Controls
 
 _STOPS = {
     "SIGINT": "interrupted by Ctrl-C",

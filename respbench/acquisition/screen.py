@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from tqdm import tqdm
 
-from respbench.acquisition.fronts import Progress
+from respbench.acquisition.interface import Progress
 
 _BAR = "{desc} {percentage:3.0f}%|{bar}| {unit}"
 _CLEAR_LINE, _CLEAR_BELOW = "\x1b[K", "\x1b[J"

@@ -2,19 +2,19 @@
 
 import time
 
-from respbench.acquisition.desk import Desk, Interruption
-from respbench.acquisition.fronts import Command, Prompt
+from respbench.acquisition.dispatcher import Dispatcher, Interruption
+from respbench.acquisition.interface import Command, Prompt
 from respbench.archive.records import NO_STEP, Answer
 from respbench.config.errors import InputError, Problem
 from respbench.protocols.schema import Protocol
 
 
-def screen(protocol: Protocol, desk: Desk) -> list[Answer]:
+def screen(protocol: Protocol, dispatcher: Dispatcher) -> list[Answer]:
     """The answers of a person who may take part. Anyone else's are never kept."""
     answers = []
     for name, question in protocol.screening.items():
-        prompt = desk.post(Prompt("screening", question.prompt or name, name, question))
-        _wait_for(prompt, desk)
+        prompt = dispatcher.post(Prompt("screening", question.prompt or name, name, question))
+        _wait_for(prompt, dispatcher)
         assert prompt.answer is not None
         if question.require and not question.require.met_by(prompt.answer):
             cause = f"this person cannot take part: the rule for '{name}' is not met"
@@ -23,13 +23,13 @@ def screen(protocol: Protocol, desk: Desk) -> list[Answer]:
     return answers
 
 
-def _wait_for(prompt: Prompt, desk: Desk) -> None:
+def _wait_for(prompt: Prompt, dispatcher: Dispatcher) -> None:
     """Notes and pauses are passed on to the run; there is no step yet to redo or skip."""
     notes: list[Command] = []
     while prompt.is_open:
-        command = desk.controls.take()
+        command = dispatcher.controls.take()
         if command is None:
-            desk.place_prompts()
+            dispatcher.place_prompts()
             time.sleep(0.02)
         elif command.action in ("stop", "withdraw"):
             raise Interruption(command)
@@ -43,4 +43,4 @@ def _wait_for(prompt: Prompt, desk: Desk) -> None:
         ):
             notes.append(command)
     for note in notes:
-        desk.controls.send(*note)
+        dispatcher.controls.send(*note)

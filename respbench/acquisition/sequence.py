@@ -5,10 +5,10 @@ from collections import deque
 from collections.abc import Sequence
 
 from respbench.acquisition.actuators import Actuators
-from respbench.acquisition.attempt import Attempt, Memory
+from respbench.acquisition.attempt import Attempt, OperatorHistory
 from respbench.acquisition.bench import Bench
-from respbench.acquisition.desk import Interruption
-from respbench.acquisition.fronts import Activity, Command, Progress
+from respbench.acquisition.dispatcher import Interruption
+from respbench.acquisition.interface import Activity, Command, Progress
 from respbench.acquisition.session import Session
 from respbench.protocols.plan import PlannedStep
 
@@ -23,7 +23,7 @@ class Sequencer:
         self._bench = bench
         self._session = session
         self._actuators = Actuators(bench, session)
-        self._memory = Memory()
+        self._memory = OperatorHistory()
         self._attempts: list[Attempt] = []
         self._current: Attempt | None = None
         self._cut_short: Attempt | None = None  # by a pause, and not yet taken again
@@ -48,7 +48,7 @@ class Sequencer:
 
     def abandon(self, reason: str) -> None:
         """The run is ending early. What the current step has so far stays in the archive."""
-        self._session.desk.withdraw_prompts()
+        self._session.dispatcher.withdraw_prompts()
         if self._current:
             self._current.store_answers()
             if self._current.record.outcome != "done":
@@ -74,7 +74,7 @@ class Sequencer:
     def _change_course(self, command: Command) -> None:
         """Only `continue` ends a pause: hands may be on the rig."""
         self._actuators.halt()
-        self._session.desk.withdraw_prompts()
+        self._session.dispatcher.withdraw_prompts()
         self._session.listeners.clear()
         attempt, self._current, self._cut_short = self._current or self._cut_short, None, None
         if attempt:
@@ -136,7 +136,7 @@ class Sequencer:
             position_mm=self._actuators.position_mm,
             load_ohm=self._actuators.load_ohm,
         )
-        self._session.desk.tell(lambda front: front.progress(progress))
+        self._session.dispatcher.tell(lambda interface: interface.progress(progress))
 
     def _speed(self, now_s: float) -> float:
         """Measured, since a simulation may run flat out; steady at 1 for real time."""

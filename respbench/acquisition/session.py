@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from operator import methodcaller
 
-from respbench.acquisition.desk import Desk, Interruption
-from respbench.acquisition.fronts import Command, CueView, LiveSamples, Prompt
+from respbench.acquisition.dispatcher import Dispatcher, Interruption
+from respbench.acquisition.interface import Command, CueView, LiveSamples, Prompt
 from respbench.acquisition.stream import BLOCK_S, Stream
 from respbench.archive.journal import Record
 from respbench.archive.journal_writer import JournalWriter
@@ -16,9 +16,9 @@ _SLACK_S = 1e-7
 
 
 class Session:
-    def __init__(self, stream: Stream, journal: JournalWriter, desk: Desk) -> None:
+    def __init__(self, stream: Stream, journal: JournalWriter, dispatcher: Dispatcher) -> None:
         self.stream = stream
-        self.desk = desk
+        self.dispatcher = dispatcher
         self.paused = False
         self.on_tick: Callable[[], None] = lambda: None
         self.listeners: list[Callable[[LiveSamples], None]] = []
@@ -41,7 +41,7 @@ class Session:
             self._journal.append(event)
         else:
             self.keep(event)
-            self.desk.tell(lambda front: front.notice(event))
+            self.dispatcher.tell(lambda interface: interface.notice(event))
 
     def has_logged(self, kind: str) -> bool:
         return kind in self._kinds_logged
@@ -49,7 +49,7 @@ class Session:
     def cue(self, word: str, text: str, length_s: float, *, paced: bool = False) -> None:
         cue = CueView(self.now_s(), word, text, length_s, paced)
         self.log("cue", word, "pace" if paced else "", cue.time_s)
-        self.desk.tell(lambda front: front.cue(cue))
+        self.dispatcher.tell(lambda interface: interface.cue(cue))
 
     def wait_until(self, time_s: float) -> None:
         while self.now_s() < time_s - _SLACK_S:
@@ -71,7 +71,7 @@ class Session:
 
     def take_commands(self, *, is_idle: bool = False) -> None:
         """While nothing is moving or being timed, a pause only holds the run where it is."""
-        while command := self.desk.controls.take():
+        while command := self.dispatcher.controls.take():
             if command.action == "pause" and is_idle:
                 self.pause(command.text)
             else:
@@ -84,7 +84,7 @@ class Session:
 
     def log_last_notes(self) -> None:
         """A note typed while the run was ending is kept too, and so is a withdrawal."""
-        while command := self.desk.controls.take():
+        while command := self.dispatcher.controls.take():
             if command.action in _NOTES or command.action == "withdraw":
                 kind = "withdrawal" if command.action == "withdraw" else command.action
                 self.log(kind, command.text, command.about)
@@ -96,17 +96,17 @@ class Session:
             self._journal.sync(0.2)  # holds back a simulation that runs faster than the disk
         self._journal.check()
         self._pass_on_samples()
-        self.take_commands(is_idle=for_person)  # a stop explains a front that has gone
-        self.desk.place_prompts()
-        while self.desk.failures:
-            self.log("warning", self.desk.failures.pop(0))
+        self.take_commands(is_idle=for_person)  # a stop explains an interface that has gone
+        self.dispatcher.place_prompts()
+        while self.dispatcher.failures:
+            self.log("warning", self.dispatcher.failures.pop(0))
         self.on_tick()
 
     def _pass_on_samples(self) -> None:
         for samples in self.stream.take_latest():
             for listener in self.listeners:
                 listener(samples)
-            self.desk.tell(methodcaller("samples", samples))
+            self.dispatcher.tell(methodcaller("samples", samples))
 
     def _obey(self, command: Command) -> None:
         if command.action in _NOTES:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from respbench.acquisition.fronts import LiveSamples
+from respbench.acquisition.interface import LiveSamples
 from respbench.analysis import Breaths, detect_breaths
 from respbench.analysis.arrays import Floats
 from respbench.analysis.waveform import volume_waveform
@@ -14,14 +14,14 @@ from respbench.config.quantities import Quantity, convert
 from respbench.config.schema import REFERENCE_UNITS
 from respbench.protocols.schema import Check
 
-_MOST_CLIPPED = 0.001
-_LEAST_BREATHS = 2
-_LEAST_CORRELATION = 0.3
+_MAX_CLIPPED = 0.001
+_MIN_BREATHS = 2
+_MIN_CORRELATION = 0.3
 _PLAIN_CORRELATION = 0.8
 
 
 @dataclass(frozen=True)
-class Finding:
+class CheckResult:
     about: str
     passed: bool
     text: str
@@ -57,33 +57,33 @@ class Capture:
             span.raw[max(first, 0) :][: len(wanted)] = wanted
 
 
-def judge(check: Check, spans: Mapping[str, Span]) -> Iterator[Finding]:
+def judge(check: Check, spans: Mapping[str, Span]) -> Iterator[CheckResult]:
     if check.zero:
         yield _zero(check, spans[check.zero])
     if check.syringe:
         yield _syringe(check, spans[check.syringe])
     for name in check.signal:
         fault = _signal_fault(spans[name], spans[check.against] if check.against else None)
-        yield Finding(name, not fault, f"{name} {fault or 'shows clean breathing'}")
+        yield CheckResult(name, not fault, f"{name} {fault or 'shows clean breathing'}")
 
 
-def _zero(check: Check, span: Span) -> Finding:
+def _zero(check: Check, span: Span) -> CheckResult:
     flow, name, limit = span.scaled(), span.info.name, check.max_flow_l_s
     if not np.isfinite(flow).any():
-        return Finding(name, False, f"{name} gave no samples: check its connection")
+        return CheckResult(name, False, f"{name} gave no samples: check its connection")
     mean, spread = float(np.nanmean(flow)), float(np.nanstd(flow))
     passed = max(abs(mean), spread) <= limit
     text = f"{name} reads {mean:.3f} L/s (SD {spread:.3f}) with no flow; the limit is {limit:g}"
     remedy = "" if passed else ": shield it from draughts and zero it"
-    return Finding(name, passed, text + remedy, ("zero_flow", Quantity(mean, "L/s")))
+    return CheckResult(name, passed, text + remedy, ("zero_flow", Quantity(mean, "L/s")))
 
 
-def _syringe(check: Check, span: Span) -> Finding:
+def _syringe(check: Check, span: Span) -> CheckResult:
     name = span.info.name
     breaths = _breaths(span)
     strokes_l = np.concatenate([breaths.amplitude[breaths.whole], breaths.exhaled[breaths.whole]])
     if not len(strokes_l):
-        return Finding(name, False, f"{name} shows no whole stroke: pump fully, in and out")
+        return CheckResult(name, False, f"{name} shows no whole stroke: pump fully, in and out")
     mean_l = float(strokes_l.mean())
     worst_percent = float(np.abs(strokes_l / check.volume_l - 1).max() * 100)
     passed = worst_percent <= check.tolerance_percent
@@ -92,12 +92,12 @@ def _syringe(check: Check, span: Span) -> Finding:
         f"worst is {worst_percent:.1f}% off, and the limit is {check.tolerance_percent:g}%"
     )
     remedy = "" if passed else ": look for leaks, then check its scale in the rig file"
-    return Finding(name, passed, text + remedy, ("syringe_volume", Quantity(mean_l, "L")))
+    return CheckResult(name, passed, text + remedy, ("syringe_volume", Quantity(mean_l, "L")))
 
 
 def _signal_fault(span: Span, reference: Span | None) -> str:
     info = span.info
-    if info.clipped(span.raw).mean() > _MOST_CLIPPED:
+    if info.clipped(span.raw).mean() > _MAX_CLIPPED:
         return "is clipped: widen its range in the rig file"
     breaths = _breaths(span)
     correlation = 0.0
@@ -106,16 +106,16 @@ def _signal_fault(span: Span, reference: Span | None) -> str:
     if reference:
         correlation = _correlation(span, reference)
     # A few uneven breaths may not pass for a rhythm alone, yet plainly follow the reference.
-    if len(breaths) < _LEAST_BREATHS and not abs(correlation) >= _PLAIN_CORRELATION:
+    if len(breaths) < _MIN_BREATHS and not abs(correlation) >= _PLAIN_CORRELATION:
         return f"shows no breathing ({breaths.reason or 'one breath'}): check its fit and its wires"
     if reference is None:
         return ""
-    if correlation <= -_LEAST_CORRELATION:
+    if correlation <= -_MIN_CORRELATION:
         return (
             f"is reversed against {reference.info.name} (r = {correlation:.2f}): swap its wires, "
             "or set 'invert' in the rig file"
         )
-    if not correlation >= _LEAST_CORRELATION:
+    if not correlation >= _MIN_CORRELATION:
         return f"does not follow {reference.info.name} (r = {correlation:.2f}): check both"
     return ""
 

@@ -11,15 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from respbench.acquisition.bench import Bench
-from respbench.acquisition.fronts import LiveSamples
+from respbench.acquisition.interface import LiveSamples
 from respbench.archive.journal import Block
 from respbench.archive.records import NO_STEP, Event, SignalInfo
 from respbench.config.rig import DAQ, Channel
 from respbench.instruments.roles import InstrumentError, Line
 
 BLOCK_S = 0.1
-_LONGEST_SIMULATED_READ_S = 5.0
-_LONGEST_SILENCE_S = 20.0  # for a driver that hangs, or whose own deadline is longer
+_MAX_SIMULATED_READ_S = 5.0
+_MAX_SILENCE_S = 20.0  # for a driver that hangs, or whose own deadline is longer
 _WORST_CLOCK_ERROR = 3e-4
 
 
@@ -150,14 +150,14 @@ class HardwareStream(Stream):
         self._arrived.clear()
         if self._failure is not None:
             raise self._failure
-        if time.perf_counter() - self._arrived_at > _LONGEST_SILENCE_S:
-            cause = f"no samples came for {_LONGEST_SILENCE_S:g} s"
+        if time.perf_counter() - self._arrived_at > _MAX_SILENCE_S:
+            cause = f"no samples came for {_MAX_SILENCE_S:g} s"
             raise InstrumentError("DAQ", cause, "Unplug it, plug it in again, and resume the run.")
 
     def stop(self) -> None:
         self._stopping.set()
         if self._thread.is_alive():
-            self._thread.join(_LONGEST_SILENCE_S)
+            self._thread.join(_MAX_SILENCE_S)
 
     def _read_all(self) -> None:
         count = max(1, round(self.rate_hz * BLOCK_S))
@@ -198,7 +198,7 @@ class SimulatedStream(Stream):
 
     def advance(self, until_s: float, *, waiting_for_person: bool = False) -> None:
         if not self._ahead.shape[1]:
-            wanted_s = min(until_s - self.recorded_s, _LONGEST_SIMULATED_READ_S)
+            wanted_s = min(until_s - self.recorded_s, _MAX_SIMULATED_READ_S)
             self._ahead = self._bench.daq.read(max(1, math.ceil(wanted_s * self.rate_hz - 1e-6)))
         speed = self._speed or (1.0 if waiting_for_person else None)
         if speed is None:

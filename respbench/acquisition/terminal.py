@@ -1,15 +1,15 @@
-"""The terminal front: progress, questions and typed commands."""
+"""The terminal interface: progress, questions and typed commands."""
 
 import queue
 import threading
 
-from respbench.acquisition.fronts import (
+from respbench.acquisition.interface import (
     UNSAFE,
     Action,
     Controls,
     CueView,
     Ended,
-    Front,
+    OperatorInterface,
     Progress,
     Prompt,
     RunView,
@@ -30,7 +30,7 @@ HELP = (
 )
 
 
-class Terminal(Front):
+class Terminal(OperatorInterface):
     """Draws and reads on its own thread, so that a blocked console cannot hold up the run."""
 
     def __init__(self, *, attended: bool) -> None:
@@ -139,7 +139,7 @@ class Terminal(Front):
         elif self._keyboard.is_exhausted:
             self._input_has_ended = True
             for prompt in self._prompts:
-                prompt.needs_front = True
+                prompt.needs_interface = True
 
     def _obey(self, line: str) -> None:
         if line.startswith("/"):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from respbench.acquisition.fronts import LiveSamples
+from respbench.acquisition.interface import LiveSamples
 from respbench.acquisition.session import Session
 from respbench.acquisition.stream import BLOCK_S
 from respbench.config.errors import RespbenchError

@@ -8,12 +8,12 @@ import numpy as np
 import scipy
 
 from respbench.analysis.arrays import Floats, fill_gaps
-from respbench.analysis.waveform import INTEGRATED_KINDS, Waveform
+from respbench.analysis.waveform import INTEGRATED_KINDS, TimeSeries
 
-LONGEST_LAG_S = 3.0
+MAX_LAG_S = 3.0
 WEAKEST_CORRELATION = 0.4
 _GRID_HZ = 20.0
-_LAGS = np.arange(-round(LONGEST_LAG_S * _GRID_HZ), round(LONGEST_LAG_S * _GRID_HZ) + 1)
+_LAGS = np.arange(-round(MAX_LAG_S * _GRID_HZ), round(MAX_LAG_S * _GRID_HZ) + 1)
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class _Peak:
 
 
 def find_alignment(
-    spans: Sequence[tuple[Waveform, Waveform]], kind: str, period_s: float
+    spans: Sequence[tuple[TimeSeries, TimeSeries]], kind: str, period_s: float
 ) -> Alignment | None:
     """`spans` are volume waveforms of (sensor, reference) on one time axis.
 
@@ -76,14 +76,14 @@ def find_alignment(
     return Alignment(best.sign, best.lag_s, best.correlation, kind)
 
 
-def resampled(wave: Waveform, times_s: Floats) -> Floats:
+def resampled(wave: TimeSeries, times_s: Floats) -> Floats:
     """The waveform at other times: NaN in its gaps and beyond its ends."""
     if not len(wave.samples):
         return np.full(len(times_s), np.nan)
     return np.interp(times_s, wave.times_s, wave.samples, left=np.nan, right=np.nan)
 
 
-def gain_from_spread(sensor: Waveform, reference: Waveform, lag_s: float = 0.0) -> float:
+def gain_from_spread(sensor: TimeSeries, reference: TimeSeries, lag_s: float = 0.0) -> float:
     """The ratio of the reference's SD to the sensor's, which needs no breath to be found."""
     samples = resampled(sensor, reference.times_s + lag_s)
     both = np.isfinite(samples) & np.isfinite(reference.samples)
@@ -93,7 +93,7 @@ def gain_from_spread(sensor: Waveform, reference: Waveform, lag_s: float = 0.0) 
 
 
 def _correlate(
-    sensor: Waveform, reference: Waveform, period_s: float, integrated: bool
+    sensor: TimeSeries, reference: TimeSeries, period_s: float, integrated: bool
 ) -> tuple[Floats, int] | None:
     """Correlation by lag in the breathing band, as declared and as the other kind; its weight."""
     count = int(len(reference.samples) / reference.rate_hz * _GRID_HZ)

@@ -11,7 +11,7 @@ from respbench.analysis.rhythm import Rhythm
 FOOTSTEP_CUTOFF_HZ = 1.27  # passes 60/min, stops the sway of running at 1.5 Hz
 
 
-def without_footsteps(volume: Floats, rate_hz: float) -> Floats:
+def low_pass_breathing(volume: Floats, rate_hz: float) -> Floats:
     """Remove everything that is faster than the fastest breathing."""
     if rate_hz < 2.5 * FOOTSTEP_CUTOFF_HZ:
         return volume

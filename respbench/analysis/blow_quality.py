@@ -14,7 +14,7 @@ _WORST_FIRST: tuple[Quality, ...] = ("not usable", "usable", "acceptable")
 
 OLDEST_CHILD_YEARS = 6
 _SHARE_OF_FVC = 0.05
-_LEAST_FIVC_EXCESS_L = 0.100
+_MIN_FIVC_EXCESS_L = 0.100
 _FIVC_WITHIN_S = 6.0
 # The standard leaves coughs and closure of the glottis to the eye; these stand in for it.
 _COUGH_SHARE_OF_PEAK = 0.25
@@ -24,7 +24,7 @@ _ABRUPT_FLOW_L_S = 0.4
 @dataclass(frozen=True)
 class Standard:
     name: str
-    least_bev_limit_l: float
+    min_bev_limit_l: float
     long_enough_s: float
     is_2019: bool  # adds the inspiration afterwards, the end by a repeatable FVC, and grades
 
@@ -34,7 +34,7 @@ ATS_ERS_2005 = Standard("ATS/ERS 2005", 0.150, 6.0, is_2019=False)
 
 
 @dataclass(frozen=True)
-class Fault:
+class BlowFault:
     """What was wrong, and the best that each figure can then be."""
 
     text: str
@@ -44,7 +44,7 @@ class Fault:
 
 @dataclass(frozen=True)
 class Verdict:
-    faults: tuple[Fault, ...]
+    faults: tuple[BlowFault, ...]
     ending: str  # how the end of forced expiration was shown; empty if it was not
 
     @property
@@ -64,9 +64,9 @@ class Grade:
     repeatable: bool
 
 
-_GAP = Fault("samples are missing", "not usable", "not usable")
-_SLOW_START = Fault("slow start", "not usable", "not usable")
-_CUT_SHORT = Fault("the recording ends in the first second", "not usable", "not usable")
+_GAP = BlowFault("samples are missing", "not usable", "not usable")
+_SLOW_START = BlowFault("slow start", "not usable", "not usable")
+_CUT_SHORT = BlowFault("the recording ends in the first second", "not usable", "not usable")
 
 
 def judge_blows(
@@ -91,7 +91,7 @@ def judge_blows(
 
 def judge_uncalibrated(blow: Blow) -> Verdict:
     """Without litres only the start can be judged, so such a blow is at best usable."""
-    faults = [Fault("not in litres, so only the start was judged", "usable", "usable")]
+    faults = [BlowFault("not in litres, so only the start was judged", "usable", "usable")]
     faults += [_GAP] * blow.has_gap + [_CUT_SHORT] * math.isnan(blow.fev1)
     faults += [_SLOW_START] * (blow.bev > _SHARE_OF_FVC * blow.fvc)
     return Verdict(tuple(faults), "")
@@ -136,25 +136,25 @@ def _tolerances_l(largest_l: float, age_years: float | None) -> list[float]:
     return [0.150, 0.200, 0.250]
 
 
-def _faults(blow: Blow, standard: Standard, ending: str) -> list[Fault]:
+def _faults(blow: Blow, standard: Standard, ending: str) -> list[BlowFault]:
     if blow.has_gap or math.isnan(blow.fev1):
         return [_GAP if blow.has_gap else _CUT_SHORT]
     faults = []
-    if blow.bev > max(_SHARE_OF_FVC * blow.fvc, standard.least_bev_limit_l):
+    if blow.bev > max(_SHARE_OF_FVC * blow.fvc, standard.min_bev_limit_l):
         faults.append(_SLOW_START)
     if _coughed(blow):
-        faults.append(Fault("cough in the first second", "acceptable", "not usable"))
+        faults.append(BlowFault("cough in the first second", "acceptable", "not usable"))
     stop_s = blow.time_at(blow.fvc - min(0.02, 0.1 * blow.fvc))
     if (blow.volume_at(stop_s) - blow.volume_at(stop_s - 0.2)) / 0.2 > _ABRUPT_FLOW_L_S:
         if stop_s < blow.time_zero_s + 1:
-            faults.append(Fault("abrupt stop in the first second", "not usable", "not usable"))
+            faults.append(BlowFault("abrupt stop in the first second", "not usable", "not usable"))
         else:
-            faults.append(Fault("abrupt stop", "usable", "acceptable"))
+            faults.append(BlowFault("abrupt stop", "usable", "acceptable"))
     elif not ending:
-        faults.append(Fault("no plateau", "usable", "acceptable"))
+        faults.append(BlowFault("no plateau", "usable", "acceptable"))
     excess_l = _inspired_after_l(blow) - blow.fvc
-    if standard.is_2019 and excess_l > max(_SHARE_OF_FVC * blow.fvc, _LEAST_FIVC_EXCESS_L):
-        faults.append(Fault("lungs not full at the start", "usable", "usable"))
+    if standard.is_2019 and excess_l > max(_SHARE_OF_FVC * blow.fvc, _MIN_FIVC_EXCESS_L):
+        faults.append(BlowFault("lungs not full at the start", "usable", "usable"))
     return faults
 
 

@@ -13,17 +13,17 @@ from respbench.analysis.arrays import Bools, block_means
 from respbench.analysis.periodogram import white_noise_sd
 from respbench.analysis.spirogram import Blow, Spirogram, inspiration_after, measure_blow
 
-LEAST_PEAK_L_S = 1.0
-LEAST_VOLUME_L = 0.4
-_LEAST_SHARE = 0.4  # of the greatest blow's peak flow, and of its volume
+MIN_PEAK_L_S = 1.0
+MIN_VOLUME_L = 0.4
+_MIN_SHARE = 0.4  # of the greatest blow's peak flow, and of its volume
 _PEAKS_APART_S = 2.0
-_LEAST_OVER_NOISE = 8.0
+_MIN_OVER_NOISE = 8.0
 _SHARP_RISE_S, _SLOWEST_RISE_S = 0.1, 0.35
-_MOST_IN_QUICK_SUCCESSION, _QUICK_SUCCESSION_S = 8, 8.0  # beyond this it is only breathing
+_MAX_IN_QUICK_SUCCESSION, _QUICK_SUCCESSION_S = 8, 8.0  # beyond this it is only breathing
 _CUE_WINDOW_S = (-2.0, 5.0)
 
 _BLOCK_S = 0.25
-_FEWEST_IN_A_BLOCK = 10
+_MIN_IN_A_BLOCK = 10
 _STILL_S, _STILL_IN_A_TAIL_S = 1.5, 5.0
 _GREATEST_OFFSET_L_S = 0.2
 _STILL_RANGE_L_S = 0.004
@@ -69,7 +69,7 @@ def measure_blows(
 def steepest_s(curve: Spirogram, near_s: float, reach_s: float = 1.0) -> float | None:
     """When another channel saw the peak of a blow, if it rose above that channel's noise."""
     part = curve.between(near_s - reach_s, near_s + reach_s)
-    if len(part.flow) < 5 or part.flow.max() <= _LEAST_OVER_NOISE * _flow_noise(curve):
+    if len(part.flow) < 5 or part.flow.max() <= _MIN_OVER_NOISE * _flow_noise(curve):
         return None
     return float(part.times_s[part.flow.argmax()])
 
@@ -82,7 +82,7 @@ def zero_flow_l_s(curve: Spirogram, blows: Sequence[Blow] = ()) -> float | None:
     size = max(1, round(_BLOCK_S * curve.rate_hz))
     steps = np.where(curve.missing[1:], np.nan, np.diff(curve.volume) * curve.rate_hz)
     flows = block_means(steps, size)
-    if size < _FEWEST_IN_A_BLOCK or np.isfinite(flows).sum() < _STILL_S / _BLOCK_S:
+    if size < _MIN_IN_A_BLOCK or np.isfinite(flows).sum() < _STILL_S / _BLOCK_S:
         return None
     # Of a block's mean. Each step is the mean of two samples, which hides three fifths of it.
     noise = 2.5 * white_noise_sd(steps[np.isfinite(steps)]) / math.sqrt(size)
@@ -113,18 +113,18 @@ def zero_flow_l_s(curve: Spirogram, blows: Sequence[Blow] = ()) -> float | None:
 def _expirations(curve: Spirogram) -> list[Blow]:
     if len(curve.flow) < 5:
         return []
-    least = max(0.2 * float(curve.flow.max()), _LEAST_OVER_NOISE * _flow_noise(curve), 1e-300)
-    least = max(least, LEAST_PEAK_L_S) if curve.in_litres else least
+    least = max(0.2 * float(curve.flow.max()), _MIN_OVER_NOISE * _flow_noise(curve), 1e-300)
+    least = max(least, MIN_PEAK_L_S) if curve.in_litres else least
     apart = max(1, round(_PEAKS_APART_S * curve.rate_hz))
     peaks, _ = scipy.signal.find_peaks(curve.flow, least, distance=apart, prominence=least / 2)
     peaks_s = (curve.start_s + peaks / curve.rate_hz).tolist()
     found = (measure_blow(curve, *pair) for pair in itertools.pairwise([*peaks_s, math.inf]))
-    blows = [b for b in found if b and (b.fvc >= LEAST_VOLUME_L or not curve.in_litres)]
+    blows = [b for b in found if b and (b.fvc >= MIN_VOLUME_L or not curve.in_litres)]
     # Measured again, each up to the next one's start. A late cough is no blow of its own.
     kept: list[Blow] = []
     for blow in measure_blows(curve, [blow.peak_s for blow in blows]):
         within = blow and kept and kept[-1].end_s > blow.time_zero_s - 0.3
-        if blow and not (within and blow.fvc < _LEAST_SHARE * kept[-1].fvc):
+        if blow and not (within and blow.fvc < _MIN_SHARE * kept[-1].fvc):
             kept.append(blow)
     return kept
 
@@ -138,15 +138,15 @@ def _forced(expirations: Sequence[Blow], in_litres: bool) -> list[Blow]:
     deep = [
         blow
         for blow in expirations
-        if blow.fvc >= _LEAST_SHARE * best.fvc and blow.pef >= _LEAST_SHARE * best.pef
+        if blow.fvc >= _MIN_SHARE * best.fvc and blow.pef >= _MIN_SHARE * best.pef
     ]
     forced = [blow for blow in deep if blow in shaped]
     others = [blow for blow in expirations if blow not in forced]
-    if len(deep) > _MOST_IN_QUICK_SUCCESSION:
+    if len(deep) > _MAX_IN_QUICK_SUCCESSION:
         spacing_s = np.median(np.diff([blow.peak_s for blow in deep]))
         if spacing_s < _QUICK_SUCCESSION_S or not (in_litres or others):
             return []
-    is_sharp = in_litres and _rise_s(best) <= _SHARP_RISE_S and best.pef >= 2 * LEAST_PEAK_L_S
+    is_sharp = in_litres and _rise_s(best) <= _SHARP_RISE_S and best.pef >= 2 * MIN_PEAK_L_S
     if is_sharp or not others:
         return forced
     usual_pef, usual_fvc = np.median([(blow.pef, blow.fvc) for blow in others], axis=0)

@@ -7,23 +7,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from respbench.analysis.arrays import Bools, Floats, runs, short_runs
-from respbench.analysis.bandpass import baseline, smoothed, without_footsteps
+from respbench.analysis.bandpass import baseline, low_pass_breathing, smoothed
 from respbench.analysis.breath_shape import Shapes, leftover_drift, measure_shapes
 from respbench.analysis.conditioning import Conditioned, condition
 from respbench.analysis.rhythm import Rhythm, find_rhythm
-from respbench.analysis.turns import find_turns, least_swing
+from respbench.analysis.turns import find_turns, min_swing
 from respbench.analysis.waveform import (
     INTEGRATED_KINDS,
-    Waveform,
+    TimeSeries,
     checked_samples,
     working_factor,
     working_means,
 )
 
-SHORTEST_S = 5.0
-FEWEST_SAMPLES = 10
+MIN_S = 5.0
+MIN_SAMPLES = 10
 SLOWEST_SAMPLING_HZ = 0.5
-LONGEST_PHASE_S = 20.0
+MAX_PHASE_S = 20.0
 MEASURING_HARMONICS = 5.0
 
 MISSING = "samples are missing"
@@ -109,7 +109,7 @@ class Tuning:
 
     harmonics: float = 2.3  # the low-pass, in multiples of the breathing rate
     baseline_share: float = 0.5  # the high-pass, likewise
-    least_depth: float = 0.2  # the smallest breath in its turn, as a share of its neighbours
+    min_depth: float = 0.2  # the smallest breath in its turn, as a share of its neighbours
     plateau_lean: float = 0.75  # how far along a broad top inspiration ends
 
 
@@ -144,13 +144,13 @@ def detect_with(tuning: Tuning, signal: ArrayLike, rate_hz: float, kind: str) ->
     return Breaths(onset_s, peak_s, end_s, rise, fall, shapes.whole, unusable)
 
 
-def _why_unusable(means: Waveform, duration_s: float) -> str | None:
+def _why_unusable(means: TimeSeries, duration_s: float) -> str | None:
     if means.rate_hz < SLOWEST_SAMPLING_HZ:
         return f"a rate of {means.rate_hz:g} Hz is too slow to show breaths"
-    if duration_s < SHORTEST_S or len(means.samples) < FEWEST_SAMPLES:
+    if duration_s < MIN_S or len(means.samples) < MIN_SAMPLES:
         return f"a signal of {duration_s:.3g} s is too short to show breaths"
     known = means.samples[~np.isnan(means.samples)]
-    if len(known) < (SHORTEST_S - 1) * means.rate_hz:
+    if len(known) < (MIN_S - 1) * means.rate_hz:
         return MISSING
     return FLAT if known.min() == known.max() else None
 
@@ -164,11 +164,11 @@ def _no_breaths(reason: str, duration_s: float) -> Breaths:
 def _find_shapes(clean: Conditioned, rhythm: Rhythm, tuning: Tuning) -> tuple[Shapes | None, Bools]:
     """Return the breaths of every usable stretch, and which samples were too noisy to search."""
     volume, rate_hz = clean.volume.samples, clean.volume.rate_hz
-    steady = without_footsteps(volume, rate_hz)
+    steady = low_pass_breathing(volume, rate_hz)
     smooth = smoothed(steady, rhythm, tuning.harmonics)
     fine = smoothed(steady, rhythm, MEASURING_HARMONICS)
     swing = smooth - baseline(smooth, rhythm, tuning.baseline_share)
-    least, noisy = least_swing(clean.volume, swing, rhythm, tuning.least_depth)
+    least, noisy = min_swing(clean.volume, swing, rhythm, tuning.min_depth)
     found = []
     for start, stop in runs(~clean.gap & ~noisy):
         part = slice(start, stop)
@@ -190,7 +190,7 @@ def _real(shapes: Shapes, clean: Conditioned, noisy: Bools) -> Shapes | None:
     """Keep what rises and falls as a breath does. One that holds a flat stretch is not whole."""
     onset, peak, end, rise, fall, whole = shapes
     real = (rise > 0) & (fall > 0) & (onset < peak) & (peak < end)
-    real &= peak - onset < LONGEST_PHASE_S * clean.volume.rate_hz
+    real &= peak - onset < MAX_PHASE_S * clean.volume.rate_hz
     block = (peak + clean.volume.start_s * clean.volume.rate_hz).astype(np.intp)
     real &= ~(clean.flat | clean.gap | noisy).take(block, mode="clip")
     flat_middles = runs(clean.flat).mean(axis=1)
@@ -206,11 +206,11 @@ def _unusable_spans(
     wave = clean.volume
     still = np.zeros_like(noisy)
     pauses = np.c_[np.r_[0, shapes.end], np.r_[shapes.onset, len(still)]].round().astype(np.intp)
-    for start, stop in pauses[np.diff(pauses).ravel() > LONGEST_PHASE_S * wave.rate_hz]:
+    for start, stop in pauses[np.diff(pauses).ravel() > MAX_PHASE_S * wave.rate_hz]:
         still[start:stop] = True
     taken = clean.gap | clean.flat | noisy
     still &= ~taken
-    still &= ~short_runs(still, SHORTEST_S * wave.rate_hz)
+    still &= ~short_runs(still, MIN_S * wave.rate_hz)
 
     def edge_s(index: int) -> float:
         return duration_s if index == len(still) else float(index / wave.rate_hz)

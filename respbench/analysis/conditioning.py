@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from respbench.analysis.arrays import Bools, Floats, fill_gaps, runs, short_runs
-from respbench.analysis.waveform import Waveform, integral
+from respbench.analysis.waveform import TimeSeries, integral
 
 BRIDGED_GAP_S = 0.3
 FLAT_S = 10.0  # longer than either phase of a breath at 4/min
@@ -24,7 +24,7 @@ LASTING_S = 15.0
 class Conditioned:
     """A volume-like waveform without NaN; times `scale`, it is in the signal's units."""
 
-    volume: Waveform
+    volume: TimeSeries
     scale: float
     integrated: bool
     ripple: Floats  # a sample of what averaging down to the working rate took out
@@ -32,7 +32,9 @@ class Conditioned:
     flat: Bools
 
 
-def condition(samples: NDArray[Any], means: Waveform, factor: int, integrate: bool) -> Conditioned:
+def condition(
+    samples: NDArray[Any], means: TimeSeries, factor: int, integrate: bool
+) -> Conditioned:
     """Prepare `means`, the means of each `factor` samples, which must not all be the same."""
     lost = np.isnan(means.samples)
     level = fill_gaps(means.samples)

@@ -4,7 +4,7 @@ import numpy as np
 
 from respbench.analysis.arrays import Floats, Indices, runs, short_runs
 
-_LEAST_BURST_OVER_NOISE = 20.0  # over the mean deviation; Gaussian noise reaches about 7
+_MIN_BURST_OVER_NOISE = 20.0  # over the mean deviation; Gaussian noise reaches about 7
 _BURST_SHARE = 0.25  # of the highest; the lesser parts of a burst lie within its margins
 BURST_MARGIN_S = 0.02
 
@@ -30,7 +30,7 @@ def burst_areas(samples: Floats, rate_hz: float) -> Floats:
         return np.empty(0)
     above = samples - np.median(known)
     above *= 1 if np.nanmax(above) >= -np.nanmin(above) else -1
-    if np.nanmax(above) <= _LEAST_BURST_OVER_NOISE * np.nanmean(np.abs(above)):
+    if np.nanmax(above) <= _MIN_BURST_OVER_NOISE * np.nanmean(np.abs(above)):
         return np.empty(0)
     level = _BURST_SHARE * np.nanmax(above)
     margin, inside = round(BURST_MARGIN_S * rate_hz), above > level

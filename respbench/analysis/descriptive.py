@@ -11,7 +11,7 @@ from respbench.analysis.arrays import Floats
 Values = Floats | Sequence[float | None]
 
 
-class Line(NamedTuple):
+class LineFit(NamedTuple):
     slope: float
     intercept: float
     r2: float
@@ -30,12 +30,12 @@ def known_sd(values: Values) -> float:
     return float(known.std(ddof=1)) if len(known) > 1 else math.nan
 
 
-def fit_line(x: Floats, y: Floats) -> Line:
+def fit_line(x: Floats, y: Floats) -> LineFit:
     """By least squares. Both must vary."""
     slope, intercept = np.polyfit(x, y, 1).tolist()
     residuals = y - slope * x - intercept
     r2 = 1 - float(residuals.var() / y.var())
-    return Line(slope, intercept, r2, float(np.abs(residuals).max() / np.ptp(y)))
+    return LineFit(slope, intercept, r2, float(np.abs(residuals).max() / np.ptp(y)))
 
 
 def _known(values: Values) -> Floats:

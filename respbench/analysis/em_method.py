@@ -7,11 +7,11 @@ import numpy as np
 import scipy
 
 from respbench.analysis.arrays import Floats, block_means, fill_gaps
-from respbench.analysis.waveform import Waveform
+from respbench.analysis.waveform import TimeSeries
 
 PASS_HZ, STOP_HZ, DELAY_S = 0.5, 0.6667, 7.5
 WINDOW_S = 30.0
-FEWEST_BREATHS = 10
+MIN_BREATHS = 10
 WORST_RATE_MAE_PER_MIN = 5.0
 WORST_VOLUME_MAE_ML = 300.0
 _WORKING_RATE_HZ = 10.0
@@ -28,7 +28,7 @@ def low_pass_taps(rate_hz: float) -> Floats:
     )
 
 
-def fft_rates(signal: Waveform, starts_s: Floats) -> Floats:
+def fft_rates(signal: TimeSeries, starts_s: Floats) -> Floats:
     """Per minute, the FFT's peak in the 30 s from each start, after the study's low-pass filter.
 
     The signal is taken as recorded, not integrated. A window that is flat, or more than half
@@ -55,6 +55,6 @@ def fft_rates(signal: Waveform, starts_s: Floats) -> Floats:
 def mean_ratio(amplitudes: Floats, volumes: Floats) -> float:
     """The study's K: the mean of volume over amplitude, or NaN under ten detected breaths."""
     detected = (amplitudes > 0) & np.isfinite(volumes)
-    if detected.sum() < FEWEST_BREATHS:
+    if detected.sum() < MIN_BREATHS:
         return math.nan
     return float(np.mean(volumes[detected] / amplitudes[detected]))

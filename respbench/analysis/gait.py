@@ -10,12 +10,12 @@ from respbench.analysis.periodogram import Periodogram
 STEP_BAND_HZ = (1.2, 4.0)
 BREATHING_BAND_HZ = (0.07, 1.1)
 LINE_HALF_WIDTH_HZ = 0.08
-_LEAST_OVER_FLANKS = 10.0  # these two are in power
-_LEAST_SHARE_OF_ALL = 1e-3
+_MIN_OVER_FLANKS = 10.0  # these two are in power
+_MIN_SHARE_OF_ALL = 1e-3
 
 
 @dataclass(frozen=True)
-class Line:
+class SpectralLine:
     amplitude: float  # of a sine with the band's power
     stands_out: bool
 
@@ -36,14 +36,12 @@ def step_rate_hz(acceleration: Periodogram) -> float:
     return found_hz if line and line.stands_out else math.nan
 
 
-def measure_line(spectrum: Periodogram, centre_hz: float) -> Line | None:
+def measure_line(spectrum: Periodogram, centre_hz: float) -> SpectralLine | None:
     """It stands out if it is well above the bands beside it, and not tiny. None if out of reach."""
     if not centre_hz + 3 * LINE_HALF_WIDTH_HZ <= spectrum.frequency_hz[-1]:
         return None
     band = np.round((spectrum.frequency_hz - centre_hz) / (2 * LINE_HALF_WIDTH_HZ))
     below, at, above = (float(spectrum.density[band == i].sum()) for i in (-1, 0, 1))
     amplitude = math.sqrt(2 * at * float(spectrum.frequency_hz[1]))
-    least = max(
-        _LEAST_OVER_FLANKS * max(below, above), _LEAST_SHARE_OF_ALL * spectrum.density.sum()
-    )
-    return Line(amplitude, bool(at > least))
+    least = max(_MIN_OVER_FLANKS * max(below, above), _MIN_SHARE_OF_ALL * spectrum.density.sum())
+    return SpectralLine(amplitude, bool(at > least))

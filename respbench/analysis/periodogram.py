@@ -7,14 +7,14 @@ import scipy
 
 from respbench.analysis.arrays import Floats, fill_gaps, runs
 
-LEAST_CYCLES = 1.8
+MIN_CYCLES = 1.8
 FASTEST_HZ = 2.5
 _PADDING = 8
 _HARMONICS = 8
-_LEAST_FUNDAMENTAL_SHARE = 0.1  # of the highest peak's power
-_LEAST_PEAK_OVER_NOISE = 30.0
-_LEAST_PERIODIC_SHARE = 0.5
-_LONGEST_BRIDGED_GAP_S = 0.2
+_MIN_FUNDAMENTAL_SHARE = 0.1  # of the highest peak's power
+_MIN_PEAK_OVER_NOISE = 30.0
+_MIN_PERIODIC_SHARE = 0.5
+_MAX_BRIDGED_GAP_S = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,7 @@ def steady_rate_hz(samples: Floats, rate_hz: float, *, is_velocity: bool) -> flo
         method="bounded",
         options={"xatol": 1e-5 * bin_hz},
     )
-    return float(best.x) if best.fun < 1 - _LEAST_PERIODIC_SHARE else None
+    return float(best.x) if best.fun < 1 - _MIN_PERIODIC_SHARE else None
 
 
 def longest_unbroken(samples: Floats, rate_hz: float, *, is_velocity: bool) -> tuple[int, Floats]:
@@ -68,7 +68,7 @@ def longest_unbroken(samples: Floats, rate_hz: float, *, is_velocity: bool) -> t
     missing = np.isnan(samples)
     if not (is_velocity or missing.all()):
         for start, stop in runs(missing):
-            missing[start:stop] = stop - start > _LONGEST_BRIDGED_GAP_S * rate_hz
+            missing[start:stop] = stop - start > _MAX_BRIDGED_GAP_S * rate_hz
     start, stop = max(runs(~missing), key=lambda run: run[1] - run[0], default=(0, 0))
     return int(start), fill_gaps(samples)[start:stop]
 
@@ -92,15 +92,15 @@ def _fundamental_peak_hz(samples: Floats, rate_hz: float) -> float | None:
     spectrum, bin_hz = periodogram(samples, rate_hz), rate_hz / len(samples)
     hz, density = spectrum.frequency_hz[1:-1], spectrum.density[1:-1]
     is_peak = (density > spectrum.density[:-2]) & (density >= spectrum.density[2:])
-    is_peak &= (hz >= (LEAST_CYCLES - 0.3) * bin_hz) & (hz <= FASTEST_HZ)
+    is_peak &= (hz >= (MIN_CYCLES - 0.3) * bin_hz) & (hz <= FASTEST_HZ)
     hz, density = hz[is_peak], density[is_peak]
     noise_density = 2 * white_noise_sd(samples) ** 2 / rate_hz
-    if not len(hz) or density.max() < _LEAST_PEAK_OVER_NOISE * noise_density:
+    if not len(hz) or density.max() < _MIN_PEAK_OVER_NOISE * noise_density:
         return None
     highest_hz = hz[density.argmax()]
     multiple = np.maximum(np.round(highest_hz / hz), 1)
     divides = np.abs(highest_hz / multiple - hz) < 0.3 * bin_hz
-    return float(hz[divides & (density >= _LEAST_FUNDAMENTAL_SHARE * density.max())][0])
+    return float(hz[divides & (density >= _MIN_FUNDAMENTAL_SHARE * density.max())][0])
 
 
 def _unexplained_share(wave: Floats, cycles_per_sample: float, harmonics: int) -> float:

@@ -12,7 +12,7 @@ from respbench.analysis.arrays import Bools, Floats, fill_gaps, short_runs
 
 RATE_HZ = 10.0
 FAMILIES = ("samples", "first differences", "second differences", "mean", "variance", "wavelet")
-LONGEST_BRIDGED_S = 0.5
+MAX_BRIDGED_S = 0.5
 _WAVELET, _LEVELS = "db4", 3
 _WIDTH_IN_SDS = 5
 
@@ -47,7 +47,7 @@ def smoothed(samples: Floats, width: int) -> Floats:
     smooth = scipy.ndimage.gaussian_filter1d(
         fill_gaps(samples), width / _WIDTH_IN_SDS, mode="reflect", radius=width // 2
     )
-    return np.where(missing & ~short_runs(missing, LONGEST_BRIDGED_S * RATE_HZ), np.nan, smooth)
+    return np.where(missing & ~short_runs(missing, MAX_BRIDGED_S * RATE_HZ), np.nan, smooth)
 
 
 def cut_windows(spells: Sequence[Spell], length: int, step: int) -> Windows | None:

@@ -8,7 +8,7 @@ import numpy as np
 from respbench.analysis.arrays import Bools, Floats
 from respbench.analysis.breaths import Breaths
 
-MOST_UNUSABLE_SHARE = 0.5
+MAX_UNUSABLE_SHARE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ def window_rates(breaths: Breaths, duration_s: float, window_s: float = 30.0) ->
     interval_s = breath_periods_s(breaths)
     unbroken = ~np.isnan(interval_s)
     rate = 60 / window_means(interval_s, unbroken & (np.diff(window, prepend=-1) == 0))
-    rate[np.diff(_unusable_before_s(breaths, edges_s)) > MOST_UNUSABLE_SHARE * window_s] = np.nan
+    rate[np.diff(_unusable_before_s(breaths, edges_s)) > MAX_UNUSABLE_SHARE * window_s] = np.nan
     amplitude = window_means(breaths.amplitude, breaths.whole)
     return WindowRates(edges_s[:-1], edges_s[1:], rate, rate * amplitude)
 

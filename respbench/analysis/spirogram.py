@@ -13,13 +13,13 @@ from respbench.analysis.periodogram import white_noise_sd
 from respbench.analysis.waveform import INTEGRATED_KINDS
 
 WORKING_RATE_HZ = 100.0
-LONGEST_BLOW_S = 15.0
+MAX_BLOW_S = 15.0
 PUBLISHED_CUTOFF_HZ = 0.5
 PLATEAU_L = 0.025
 _USUAL_FVC_L = 4.0  # scales the plateau for a sensor that has no litres
-_LONGEST_HESITATION_S = 2.0
-_LONGEST_BRIDGED_GAP_S = 0.05
-_LONGEST_SMOOTHING_S = 0.15
+_MAX_HESITATION_S = 2.0
+_MAX_BRIDGED_GAP_S = 0.05
+_MAX_SMOOTHING_S = 0.15
 _NOISE_SHARE_OF_PEAK = 0.003
 _REVERSAL = 0.1  # of the volume so far: a greater fall is an inspiration
 
@@ -102,7 +102,7 @@ def make_spirogram(samples: Floats, rate_hz: float, kind: str, start_s: float = 
     values = -block_means(samples, factor)
     start_s, rate_hz = start_s + (factor - 1) / 2 / rate_hz, rate_hz / factor
     gap = np.isnan(values)
-    missing = gap & ~short_runs(gap, _LONGEST_BRIDGED_GAP_S * rate_hz)
+    missing = gap & ~short_runs(gap, _MAX_BRIDGED_GAP_S * rate_hz)
     values = fill_gaps(values)
     if len(values) < 5:
         volume = flow = np.zeros_like(values)
@@ -139,13 +139,13 @@ def measure_blow(
     pef = float(curve.flow[peak])
     first = _full_inspiration(curve, peak)
     start_s = curve.start_s + first / curve.rate_hz
-    part = curve.between(start_s, min(before_s, peak_s + 2 * LONGEST_BLOW_S))
+    part = curve.between(start_s, min(before_s, peak_s + 2 * MAX_BLOW_S))
     part = replace(part, volume=part.volume - curve.volume[first])
     times_s, volume, peak = part.times_s, part.volume, peak - first
     if peak >= len(volume):
         return None
     zero_s = float(times_s[peak] - volume[peak] / pef)
-    stop = min(inspiration_after(volume, peak), part.index(zero_s + LONGEST_BLOW_S) + 1)
+    stop = min(inspiration_after(volume, peak), part.index(zero_s + MAX_BLOW_S) + 1)
     end = int(volume[: max(stop, peak + 1)].argmax())
     fvc = float(volume[end])
     if fvc <= 0:
@@ -181,10 +181,10 @@ def _plateau_end_s(curve: Spirogram, peak: int, end: int) -> float | None:
 
 def _full_inspiration(curve: Spirogram, peak: int) -> int:
     """The least volume shortly before the blast; the latest, if it was held."""
-    first = max(0, peak - round(LONGEST_BLOW_S * curve.rate_hz))
+    first = max(0, peak - round(MAX_BLOW_S * curve.rate_hz))
     slow = np.flatnonzero(curve.flow[first:peak] < 0.1 * curve.flow[peak])
     onset = first + (int(slow[-1]) if len(slow) else 0)
-    earliest = max(0, onset - round(_LONGEST_HESITATION_S * curve.rate_hz))
+    earliest = max(0, onset - round(_MAX_HESITATION_S * curve.rate_hz))
     return peak - int(curve.volume[earliest : peak + 1][::-1].argmin())
 
 
@@ -198,7 +198,7 @@ def _first_reaching(curve: Spirogram, volume: float) -> float:
 def _quiet_flow(values: Floats, rate_hz: float, derivative: int) -> Floats:
     """Noise would add to the peak, so use the shortest polynomial filter that tames it."""
     noise = white_noise_sd(values)
-    longest = max(5, min(int(_LONGEST_SMOOTHING_S * rate_hz), len(values)))
+    longest = max(5, min(int(_MAX_SMOOTHING_S * rate_hz), len(values)))
     shape = {"deriv": derivative, "delta": 1 / rate_hz}
     # Five points of fourth order pass a flow unchanged, and differentiate a volume.
     for length, order in [(5, 4), *((n, 3) for n in range(5, longest + 1, 2))]:

@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from respbench.analysis.breaths import Breaths, UnusableSpan
 from respbench.analysis.rates import breath_periods_s
-from respbench.analysis.waveform import Waveform
+from respbench.analysis.waveform import TimeSeries
 
 STALLED = "the sensor stood still: a pause, or breaths too weak to move it"
 _NEARER_TWO_BREATHS = 1.5
@@ -15,7 +15,7 @@ _NEIGHBOURS = 21
 _STILL_SPEED = 0.05  # of its fastest
 
 
-def with_stalls(breaths: Breaths, velocity: Waveform) -> Breaths:
+def with_stalls(breaths: Breaths, velocity: TimeSeries) -> Breaths:
     """The same breaths, with each stall added to the unusable spans.
 
     A weak breath fails to turn a generator, so the interval that holds it is that of two or more,

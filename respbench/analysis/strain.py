@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from respbench.analysis.arrays import Floats
 from respbench.analysis.descriptive import fit_line
 
-FEWEST_POINTS = 3
+MIN_POINTS = 3
 _SAME_STRAIN = 1e-3  # of the loop's range
 
 
@@ -71,7 +71,7 @@ def fit_loop(strain: Floats, resistance_ohm: Floats) -> Loop | None:
     known = np.isfinite(resistance_ohm)
     strain, resistance_ohm = strain[known], resistance_ohm[known]
     top = int(strain.argmax()) if len(strain) else 0
-    if top + 1 < FEWEST_POINTS or not np.ptp(resistance_ohm[: top + 1]):
+    if top + 1 < MIN_POINTS or not np.ptp(resistance_ohm[: top + 1]):
         return None
     change = resistance_ohm / resistance_ohm[0] - 1
     x, y = strain[: top + 1], change[: top + 1]

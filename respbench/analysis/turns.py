@@ -6,7 +6,7 @@ import scipy
 from respbench.analysis.arrays import Bools, Floats, Indices, block_means, fill_gaps, runs
 from respbench.analysis.bandpass import breath_grid
 from respbench.analysis.rhythm import FRAME_S, Rhythm
-from respbench.analysis.waveform import Waveform
+from respbench.analysis.waveform import TimeSeries
 
 HOLD_S = round(FRAME_S) + 11  # any longer hold shows as frames without a rhythm
 NEIGHBOURS = 7
@@ -18,8 +18,8 @@ EDGE_SHARE = 0.2
 FIRM = 2.0  # times the least swing: a breath this deep counts wherever it falls
 
 
-def least_swing(
-    volume: Waveform, swing: Floats, rhythm: Rhythm, share: float
+def min_swing(
+    volume: TimeSeries, swing: Floats, rhythm: Rhythm, share: float
 ) -> tuple[Floats, Bools]:
     """Return the smallest swing that counts at each sample, and where noise is as large as that.
 
@@ -66,7 +66,7 @@ def _depths(swing: Floats, rhythm: Rhythm, places: Floats) -> tuple[Floats, Floa
     return np.interp(places, grid, highs - lows), np.interp(places, grid, usual)
 
 
-def _ripple(volume: Waveform, places: Floats) -> Floats:
+def _ripple(volume: TimeSeries, places: Floats) -> Floats:
     """Return the usual RMS of whatever changes within a second: heartbeat, steps and noise."""
     second = max(1, round(volume.rate_hz))
     fast = volume.samples - scipy.ndimage.uniform_filter1d(volume.samples, max(3, second | 1))

@@ -13,12 +13,18 @@ from respbench.analysis.arrays import Floats
 ModelName = Literal["proportional", "linear", "power_law", "two_site", "two_site_power_law"]
 TWO_SITE_MODELS: tuple[ModelName, ...] = ("two_site", "two_site_power_law")
 
-FEWEST_TO_TELL_APART = 20
+MIN_TO_TELL_APART = 20
 _FOLDS = 5
 _WORTHWHILE = 0.05
 # The coefficients that the last regression estimates, and the fewest breaths worth fitting.
 _COEFFICIENTS = {"proportional": 1, "linear": 2, "power_law": 2}
-_FEWEST = {"proportional": 3, "linear": 4, "power_law": 4, "two_site": 5, "two_site_power_law": 8}
+_MIN_COUNT = {
+    "proportional": 3,
+    "linear": 4,
+    "power_law": 4,
+    "two_site": 5,
+    "two_site_power_law": 8,
+}
 
 
 @dataclass(frozen=True)
@@ -81,7 +87,7 @@ def choose_volume_model(
     fitted = [model for name in names if (model := fit_volume_model(name, x, y))]
     if not fitted:
         return None
-    told_apart = len(names) == 1 or len(y) >= FEWEST_TO_TELL_APART
+    told_apart = len(names) == 1 or len(y) >= MIN_TO_TELL_APART
     if len(fitted) == 1 or len(y) < 2 * _FOLDS:
         return ModelChoice(fitted[0], fitted, told_apart)
     errors = np.array([_fold_errors(model.name, x, y) for model in fitted])
@@ -102,7 +108,7 @@ def _fold_errors(name: ModelName, x: Floats, y: Floats) -> list[float]:
 
 
 def _fit(name: ModelName, x: Floats, y: Floats) -> VolumeModel | None:
-    if len(y) < _FEWEST[name]:
+    if len(y) < _MIN_COUNT[name]:
         return None
     exponents = tuple(_exponent(site, y) if "power_law" in name else 1.0 for site in x.T)
     if math.isnan(sum(exponents)):

@@ -17,7 +17,7 @@ DRIFT_HZ = 0.015  # takes 0.3% from a breath at 4/min
 
 
 @dataclass(frozen=True, eq=False)
-class Waveform:
+class TimeSeries:
     """Evenly spaced samples; `start_s` is the time of the first, from the signal's first."""
 
     samples: Floats
@@ -29,7 +29,7 @@ class Waveform:
         return self.start_s + np.arange(len(self.samples), dtype=np.float64) / self.rate_hz
 
 
-def volume_waveform(signal: ArrayLike, rate_hz: float, kind: str = "effort") -> Waveform:
+def volume_waveform(signal: ArrayLike, rate_hz: float, kind: str = "effort") -> TimeSeries:
     """Return what follows lung volume, at 25 to 50 Hz or the signal's own rate if that is lower.
 
     Velocity and flow are integrated, to signal units × s, without drift. Gaps stay NaN.
@@ -40,7 +40,7 @@ def volume_waveform(signal: ArrayLike, rate_hz: float, kind: str = "effort") -> 
     volume = integral(means)
     samples = volume.samples - _drift(volume)
     samples[np.isnan(means.samples)] = np.nan
-    return Waveform(samples, volume.rate_hz, volume.start_s)
+    return TimeSeries(samples, volume.rate_hz, volume.start_s)
 
 
 def checked_samples(signal: ArrayLike, rate_hz: float, kind: str) -> NDArray[Any]:
@@ -66,13 +66,13 @@ def working_factor(rate_hz: float) -> int:
     return max(1, int(rate_hz / WORKING_RATE_HZ + 1e-6))
 
 
-def working_means(samples: NDArray[Any], rate_hz: float) -> Waveform:
+def working_means(samples: NDArray[Any], rate_hz: float) -> TimeSeries:
     """Average down to the working rate. Block means keep the area under a generator's spikes."""
     factor, rate_hz = working_factor(rate_hz), float(rate_hz)
-    return Waveform(block_means(samples, factor), rate_hz / factor, (factor - 1) / 2 / rate_hz)
+    return TimeSeries(block_means(samples, factor), rate_hz / factor, (factor - 1) / 2 / rate_hz)
 
 
-def integral(velocity: Waveform) -> Waveform:
+def integral(velocity: TimeSeries) -> TimeSeries:
     """Integrate about the mean; the result stands still in a gap longer than a second."""
     known = ~np.isnan(velocity.samples)
     centred = velocity.samples - (velocity.samples[known].mean() if known.any() else 0.0)
@@ -80,10 +80,10 @@ def integral(velocity: Waveform) -> Waveform:
         bridged = short_runs(~known, velocity.rate_hz)
         centred = np.where(known | bridged, fill_gaps(centred), 0.0)
     volume = np.cumsum(centred) / velocity.rate_hz
-    return Waveform(volume, velocity.rate_hz, velocity.start_s + 0.5 / velocity.rate_hz)
+    return TimeSeries(volume, velocity.rate_hz, velocity.start_s + 0.5 / velocity.rate_hz)
 
 
-def _drift(volume: Waveform) -> Floats:
+def _drift(volume: TimeSeries) -> Floats:
     factor = math.ceil(volume.rate_hz / 4)
     coarse = block_means(volume.samples, factor)
     if len(coarse) < 3:

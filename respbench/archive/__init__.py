@@ -1,1 +1,1 @@
-"""The journal, the HDF5 archive, and other file formats in and out."""
+"""The journal and the HDF5 archive."""

@@ -6,17 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 # Over less time than this, the jitter of arrivals would pass for drift.
-_LEAST_SPAN_FOR_DRIFT_S = 10.0
+_MIN_SPAN_FOR_DRIFT_S = 10.0
 
 
-class Alignment(NamedTuple):
+class ClockMapping(NamedTuple):
     start_s: float
     rate_hz: float
 
 
 def align(
     last_sample: NDArray[np.int64], received_s: NDArray[np.float64], nominal_rate_hz: float
-) -> Alignment:
+) -> ClockMapping:
     """The sensor's clock, from when its packets arrived.
 
     A packet can be late but never early, so the clock is the line that lies closest under all the
@@ -24,13 +24,13 @@ def align(
     one-way measurement can find, stays in `start_s`.
     """
     rate_hz = nominal_rate_hz
-    if (last_sample[-1] - last_sample[0]) / nominal_rate_hz >= _LEAST_SPAN_FOR_DRIFT_S:
+    if (last_sample[-1] - last_sample[0]) / nominal_rate_hz >= _MIN_SPAN_FOR_DRIFT_S:
         hull = _lower_hull(last_sample, received_s)
         edge = next(i for i, (sample, _) in enumerate(hull) if sample > last_sample.mean())
         (sample_0, time_0), (sample_1, time_1) = hull[edge - 1], hull[edge]
         if time_1 > time_0:
             rate_hz = (sample_1 - sample_0) / (time_1 - time_0)
-    return Alignment(float(np.min(received_s - last_sample / rate_hz)), rate_hz)
+    return ClockMapping(float(np.min(received_s - last_sample / rate_hz)), rate_hz)
 
 
 def _lower_hull(x: NDArray[np.int64], y: NDArray[np.float64]) -> list[tuple[float, float]]:

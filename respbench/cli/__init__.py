@@ -1,1 +1,1 @@
-"""The commands, and the only place that wires the parts together."""
+"""The terminal: it parses a command, calls the API and shows the result."""

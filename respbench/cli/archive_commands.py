@@ -11,7 +11,7 @@ from respbench.config.garbage import collect_garbage_rarely
 
 
 def point_to_orphans(paths: Iterable[Path]) -> None:
-    from respbench.cli.reporting import orphan_problems
+    from respbench.api.reporting import orphan_problems
 
     for problem in orphan_problems(paths):
         typer.echo(str(problem), err=True)
@@ -44,8 +44,8 @@ def recover(folder: Annotated[Path, typer.Argument(help="A folder, or one journa
 
 def show(archive: Annotated[Path, typer.Argument(help="An archive.")]) -> None:
     """Summarise an archive: its signals, steps, answers and events."""
+    from respbench.api.describe import describe_archive
     from respbench.archive.reader import open_archive
-    from respbench.cli.describe import describe_archive
 
     point_to_orphans([archive] if archive.is_dir() else archive.parent.glob("*.journal"))
     with open_archive(archive) as opened:
@@ -86,10 +86,11 @@ def report(
 ) -> None:
     """Make the tables and figures of some archives."""
     collect_garbage_rarely()
-    from respbench.cli import reporting
+    from respbench.api import reporting
+    from respbench.cli.results import print_result
 
     jobs = jobs or reporting.worthwhile_jobs(paths)
     result = reporting.report(
         paths, out, method=method, analyses=analysis or (), protocol=protocol, jobs=jobs
     )
-    raise typer.Exit(reporting.print_result(result))
+    raise typer.Exit(print_result(result))

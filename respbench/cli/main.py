@@ -10,7 +10,9 @@ from typing import Annotated, NoReturn
 import typer
 
 import respbench
-from respbench.cli import archive_commands, exchange, rig_commands, run_commands
+from respbench.cli import archive_commands, rig_commands, run_commands
+from respbench.cli.export_command import export_command
+from respbench.cli.import_command import import_command
 from respbench.cli.options import BAD_INPUT, FAULT, INTERRUPTED
 
 app = typer.Typer(
@@ -37,8 +39,8 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "show": archive_commands.show,
     "verify": archive_commands.verify,
     "report": archive_commands.report,
-    "import": exchange.import_command,
-    "export": exchange.export_command,
+    "import": import_command,
+    "export": export_command,
 }
 for _name, _command in _COMMANDS.items():
     app.command(_name)(_command)
@@ -85,7 +87,7 @@ def _explain(error: Exception) -> tuple[str, int]:
         count = len(error.problems)
         return f"{error}\n{count} faults." if count > 1 else str(error), BAD_INPUT
     if isinstance(error, RespbenchError):
-        return str(error), getattr(error, "exit_status", FAULT)
+        return str(error), INTERRUPTED if getattr(error, "status", "") == "aborted" else FAULT
     if isinstance(error, OSError):
         place = f"{error.filename}: " if error.filename else ""
         return f"{place}{error.strerror or error}. Check the path, the disk and permissions.", FAULT

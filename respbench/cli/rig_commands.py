@@ -10,14 +10,14 @@ from respbench.cli import options
 
 def list_shipped() -> None:
     """Show the shipped protocols, rigs, drivers and analyses."""
-    from respbench.cli.lab_folder import describe_shipped
+    from respbench.api.lab_folder import describe_shipped
 
     typer.echo(describe_shipped())
 
 
 def init(folder: Annotated[Path, typer.Argument(help="The lab's folder.")]) -> None:
     """Copy the shipped protocols and rigs, with schemas for editors."""
-    from respbench.cli.lab_folder import fill_lab_folder
+    from respbench.api.lab_folder import fill_lab_folder
 
     written, kept = fill_lab_folder(folder)
     typer.echo(f"Wrote {written} files into {folder / 'protocols'} and {folder / 'config'}.")
@@ -29,8 +29,8 @@ def init(folder: Annotated[Path, typer.Argument(help="The lab's folder.")]) -> N
 
 def doctor(rig: options.Rig) -> None:
     """Reach each instrument and read each channel. Moves nothing."""
-    from respbench.cli.doctor import examine
-    from respbench.cli.loading import load_rig, rig_file
+    from respbench.api.doctor import examine
+    from respbench.api.loading import load_rig, rig_file
 
     if not examine(load_rig(rig_file(rig)), typer.echo):
         raise typer.Exit(options.FAULT)
@@ -46,8 +46,8 @@ def monitor(
     ] = None,
 ) -> None:
     """Show live traces and alarms, for fitting belts. Records and moves nothing."""
-    from respbench.cli.loading import load_rig, rig_file
-    from respbench.cli.monitoring import show_live
+    from respbench.api.loading import load_rig, rig_file
+    from respbench.api.monitoring import show_live
 
     show_live(load_rig(rig_file(rig)), channel or (), duration, typer.echo)
 
@@ -59,6 +59,6 @@ def emulate(
     speed: Annotated[float, typer.Option(min=0.01, max=1000, help="1 is real time.")] = 1.0,
 ) -> None:
     """Serve emulated instruments on loopback, for the real drivers."""
-    from respbench.cli.emulating import serve_emulators
+    from respbench.api.emulating import serve_emulators
 
     serve_emulators(rig, out, seed or 0, speed)

@@ -9,7 +9,7 @@ from respbench.cli import options
 from respbench.config.garbage import collect_garbage_rarely
 
 if TYPE_CHECKING:
-    from respbench.cli.running import RunResult
+    from respbench.api.running import RunResult
 
 
 def demo(
@@ -24,11 +24,11 @@ def demo(
     jobs: options.Jobs = None,
 ) -> None:
     """Run the belt's bench test on the simulated rig, to its report."""
-    from respbench.cli.reporting import print_result
-    from respbench.cli.running import run
+    from respbench.api.running import run
+    from respbench.cli.results import print_result
 
     if subjects:
-        from respbench.cli.cohort import simulate_cohort
+        from respbench.api.cohort import simulate_cohort
 
         result = simulate_cohort(protocol or "em-study", subjects, out, seed, jobs)
         raise typer.Exit(print_result(result))
@@ -43,8 +43,8 @@ def check(
 ) -> None:
     """Find every fault, or show the plan. Opens no instrument."""
     collect_garbage_rarely()
-    from respbench.cli.describe import describe_plan
-    from respbench.cli.loading import load_setup, protocol_file, rig_file
+    from respbench.api.describe import describe_plan
+    from respbench.api.loading import load_setup, protocol_file, rig_file
 
     setup = load_setup(protocol_file(protocol), rig_file(rig), subject)
     if answers:
@@ -68,7 +68,7 @@ def run(
     interactive: options.Interactive = False,
 ) -> None:
     """Run a protocol into a new archive, and report on it."""
-    from respbench.cli import running
+    from respbench.api import running
     from respbench.cli.archive_commands import point_to_orphans
 
     point_to_orphans([out])
@@ -90,11 +90,11 @@ def resume(
     interactive: options.Interactive = False,
 ) -> None:
     """Run the steps still missing, into a new archive beside the first."""
-    from respbench.cli import resuming
-    from respbench.cli.running import Manner
+    from respbench.api import resuming
+    from respbench.api.running import RunOptions
 
-    manner = Manner(answers, seed, speed, interactive, window, make_report=not no_report)
-    result = resuming.resume(archive, rig, manner)
+    how = RunOptions(answers, seed, speed, interactive, window, make_report=not no_report)
+    result = resuming.resume(archive, rig, how)
     if result is None:
         typer.echo(f"{archive}: no step is missing, so there is nothing to resume.")
     else:
@@ -102,7 +102,7 @@ def resume(
 
 
 def _finish(result: "RunResult") -> None:
-    from respbench.cli.reporting import print_result
+    from respbench.cli.results import print_result
 
     if result.report:
         raise typer.Exit(print_result(result.report))

@@ -109,7 +109,18 @@ AnyCase = BeforeValidator(_lower_case)
 OneOrMore = BeforeValidator(_listed)
 Names = Annotated[tuple[str, ...], OneOrMore]
 
-Kind = Literal["effort", "velocity", "flow", "volume", "acceleration", "marker", "other"]
+Kind = Literal[
+    "effort",
+    "velocity",
+    "flow",
+    "volume",
+    "co2",
+    "acceleration",
+    "position",
+    "force",
+    "marker",
+    "other",
+]
 KINDS: tuple[Kind, ...] = typing.get_args(Kind)
 BREATHING_KINDS = ("effort", "velocity", "flow", "volume")
 REFERENCE_UNITS = {"flow": "L/s", "volume": "L"}

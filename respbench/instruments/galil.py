@@ -18,7 +18,7 @@ QUEUED_CYCLES = 3  # if the computer dies, the stage finishes these and runs dry
 
 _PVT_SLOTS = 255
 _FEED_EVERY_S = 0.02
-_HOMING_SPEED_MM_S, _CREEP_MM, _MOST_CREEPS = 5.0, 0.1, 50
+_HOMING_SPEED_MM_S, _CREEP_MM, _MAX_CREEPS = 5.0, 0.1, 50
 _SOFT_LIMIT_MARGIN_MM = 0.5
 _ARRIVED, _REVERSE_LIMIT, _PVT_RUNNING, _PVT_DONE = 1, 3, 30, 31
 _LIMITS = "Check the switches, and travel, lowest_position and step_size in the rig file."
@@ -98,7 +98,7 @@ class GalilStage(ControllerStage):
             yield Leg(None)
             if not self._is_on_reverse_limit():
                 raise InstrumentError(self._name, "it found no reverse limit switch", _LIMITS)
-        for _ in range(_MOST_CREEPS):
+        for _ in range(_MAX_CREEPS):
             self._go(speed_mm_s, (_ARRIVED,), PR=max(1, config.steps(_CREEP_MM)))
             yield Leg(None)
             if not self._is_on_reverse_limit():

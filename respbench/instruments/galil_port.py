@@ -11,7 +11,7 @@ from respbench.instruments.visa import VisaPort
 # Most controllers count `TM` in 1/1024 ms and not in µs, which makes them 2.4% fast.
 _SECONDS_PER_TM = (1e-6, 1e-3 / 1024)
 _ENOUGH_TO_CHOOSE = 0.005
-_LONGEST_TIMING_S = 5.0
+_MAX_TIMING_S = 5.0
 _REMEDIES = {
     "1": "Check axis in the rig file, and that the controller has PVT mode.",
     "6": "Check step_size, max_speed and max_acceleration in the rig file.",
@@ -76,14 +76,14 @@ class GalilPort:
             miss = abs(period_s / nearest_s - 1)
             if miss <= doubt <= _ENOUGH_TO_CHOOSE:
                 return nearest_s
-            if miss > doubt + 0.1 or (elapsed_s > _LONGEST_TIMING_S and doubt > _ENOUGH_TO_CHOOSE):
+            if miss > doubt + 0.1 or (elapsed_s > _MAX_TIMING_S and doubt > _ENOUGH_TO_CHOOSE):
                 raise InstrumentError(
                     self._instrument,
                     f"its samples seem to take {period_s * 1e6:.0f} µs (±{doubt:.1%}), "
                     f"with TM at {setting:g}",
                     "Check the connection, or give sample_period in the rig file.",
                 )
-            if elapsed_s > _LONGEST_TIMING_S:
+            if elapsed_s > _MAX_TIMING_S:
                 return period_s
 
     def close(self) -> None:

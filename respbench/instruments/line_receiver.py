@@ -13,7 +13,7 @@ from respbench.instruments.numbering import PacketNumbering
 from respbench.instruments.receiver import Receiver, ReceiverConfig
 from respbench.instruments.roles import Line, Packet
 
-LONGEST_LINE = 4096
+MAX_LINE = 4096
 _NUMBER = re.compile(r"(?:[A-Za-z_]\w*[:=])?([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)", re.ASCII)
 
 
@@ -57,9 +57,9 @@ class LineSplitter:
         *lines, self._partial = re.split(rb"[\r\n]", self._partial + data)
         if lines and self._is_damaged:
             lines, self._is_damaged = lines[1:], False
-        if len(self._partial) > LONGEST_LINE:
+        if len(self._partial) > MAX_LINE:
             self._partial, self._is_damaged = b"", True
-        texts = (line.decode("utf-8", "replace") for line in lines if len(line) <= LONGEST_LINE)
+        texts = (line.decode("utf-8", "replace") for line in lines if len(line) <= MAX_LINE)
         return [text for raw in texts if (text := raw.replace("\0", "").strip())]
 
 

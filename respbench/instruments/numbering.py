@@ -39,7 +39,7 @@ class PacketNumbering:
         self._zero_s = 0.0  # when packet zero would have arrived with the least recent delay
         self._held: list[_Arrival] = []
         self._held_number = 0
-        self._least_late_s, self._least_late_at = 0.0, 0
+        self._min_late_s, self._min_late_at = 0.0, 0
         self._falling_from_s = self._release_at_s = 0.0
 
     def add(self, counter: int, received_s: float, fields: Fields) -> list[Packet]:
@@ -66,9 +66,9 @@ class PacketNumbering:
         """The packets held back whose place is known by now."""
         packets: list[Packet] = []
         while self._held and now_s >= self._release_at_s:
-            held, self._held, split = self._held, [], self._least_late_at + 1
-            wraps = round(self._least_late_s / (self._modulus * self._period_s))
-            lost = wraps * self._modulus if self._least_late_s > self._tolerance_s else 0
+            held, self._held, split = self._held, [], self._min_late_at + 1
+            wraps = round(self._min_late_s / (self._modulus * self._period_s))
+            lost = wraps * self._modulus if self._min_late_s > self._tolerance_s else 0
             for arrival in held[:split]:
                 assert self._last is not None
                 step = (arrival.counter - self._last.counter) % self._modulus or self._modulus
@@ -87,8 +87,8 @@ class PacketNumbering:
     def _hold(self, arrival: _Arrival, number: int, late_s: float) -> None:
         if not self._held or late_s < self._falling_from_s - _JITTER_S / 2:
             self._falling_from_s, self._release_at_s = late_s, arrival.received_s + _BACKLOG_S
-        if not self._held or late_s < self._least_late_s:
-            self._least_late_s, self._least_late_at = late_s, len(self._held)
+        if not self._held or late_s < self._min_late_s:
+            self._min_late_s, self._min_late_at = late_s, len(self._held)
         self._held.append(arrival)
         self._held_number = number
 

@@ -5,8 +5,8 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-_FEWEST_SEGMENTS = 16
-_LONGEST_SAMPLES = 2040  # the limit is 2048; the rest is room for rounding
+_MIN_SEGMENTS = 16
+_MAX_SAMPLES = 2040  # the limit is 2048; the rest is room for rounding
 
 
 class Segment(NamedTuple):
@@ -27,12 +27,12 @@ class PvtSinusoid:
     @property
     def segments_per_cycle(self) -> int:
         """An even number, so that one segment ends at the very top."""
-        needed = self.period_s / self.sample_period_s / _LONGEST_SAMPLES
-        return max(_FEWEST_SEGMENTS, 2 * math.ceil(needed / 2))
+        needed = self.period_s / self.sample_period_s / _MAX_SAMPLES
+        return max(_MIN_SEGMENTS, 2 * math.ceil(needed / 2))
 
     @property
     def shortest_period_s(self) -> float:
-        return 4 * _FEWEST_SEGMENTS * self.sample_period_s
+        return 4 * _MIN_SEGMENTS * self.sample_period_s
 
     @property
     def actual_period_s(self) -> float:

@@ -102,7 +102,7 @@ class Receiver(Link):
 
     def _run(self, connected: threading.Event, closing: threading.Event) -> None:
         try:
-            source: sources.Source | None = self._connect()
+            source: sources.ByteSource | None = self._connect()
             while True:
                 if source is not None:
                     self._listen(source, connected, closing)
@@ -118,12 +118,12 @@ class Receiver(Link):
         finally:
             connected.set()
 
-    def _connect(self) -> sources.Source:
+    def _connect(self) -> sources.ByteSource:
         config = self.config
         address = config.locate(self._name)
         return sources.connect(address, config.baud_rate, config.timeout_s, self._ble_backend)
 
-    def _reconnect(self) -> sources.Source | None:
+    def _reconnect(self) -> sources.ByteSource | None:
         try:
             return self._connect()
         except OSError as error:
@@ -131,7 +131,7 @@ class Receiver(Link):
             return None
 
     def _listen(
-        self, source: sources.Source, connected: threading.Event, closing: threading.Event
+        self, source: sources.ByteSource, connected: threading.Event, closing: threading.Event
     ) -> None:
         try:
             data = source.read()

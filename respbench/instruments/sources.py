@@ -13,7 +13,7 @@ WAIT_S = 0.05
 _BLE_CONNECT_S = 20.0  # connecting starts with listening for the device's advertisement
 
 
-class Source(Protocol):
+class ByteSource(Protocol):
     """Made connected, and used by one thread only. Any failure is an OSError."""
 
     def read(self) -> bytes:
@@ -22,7 +22,7 @@ class Source(Protocol):
     def close(self) -> None: ...
 
 
-def connect(address: Address, baud_rate: int, timeout_s: float, ble_backend: Any) -> Source:
+def connect(address: Address, baud_rate: int, timeout_s: float, ble_backend: Any) -> ByteSource:
     if address.transport == "tcp":
         return _SocketSource(address, timeout_s)
     if address.transport == "ble":

@@ -11,7 +11,7 @@ from respbench.config.errors import BadValueError, nearest, suggest
 from respbench.config.schema import validate
 from respbench.protocols.order import counterbalanced, shuffled
 from respbench.protocols.plan import Plan, PlannedSetting, PlannedStep
-from respbench.protocols.schema import REQUIRED_KEYS, Length, Protocol, Step
+from respbench.protocols.schema import REQUIRED_KEYS, Length, Protocol, ProtocolStep
 from respbench.protocols.settings import Value, parse_range, parse_setting, setting_types
 
 MAX_STEPS = 10_000
@@ -42,7 +42,7 @@ def read_plan(document: Document, subject_id: str = "") -> Plan | None:
 class _Branch:
     """A step with its values read, once, however often it is repeated."""
 
-    step: Step
+    step: ProtocolStep
     location: Location
     fixed: Settings
     swept: dict[str, list[PlannedSetting]]
@@ -88,7 +88,7 @@ class _Expander:
             self._walk(branch, _Inherited())
         return tuple(self._steps)
 
-    def _read(self, step: Step, location: Location) -> _Branch:
+    def _read(self, step: ProtocolStep, location: Location) -> _Branch:
         fixed = {
             name: setting
             for name, text in step.set.items()
@@ -162,7 +162,7 @@ class _Expander:
                 for child in children:
                     self._walk(child, replace(here, groups=(*here.groups, step.name)))
 
-    def _ordered(self, items: Sequence[Item], step: Step) -> Sequence[Item]:
+    def _ordered(self, items: Sequence[Item], step: ProtocolStep) -> Sequence[Item]:
         if step.order == "random":
             return shuffled(items, f"{self._protocol.seed}/{self._subject_id}/{len(self._steps)}")
         if step.order == "counterbalanced":

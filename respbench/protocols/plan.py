@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from respbench.config.document import Document, Location
 from respbench.config.quantities import format_quantity
-from respbench.protocols.schema import Protocol, Step
+from respbench.protocols.schema import Protocol, ProtocolStep
 from respbench.protocols.settings import SettingType, Value
 
 
@@ -38,7 +38,7 @@ class Motion:
 @dataclass(frozen=True)
 class PlannedStep:
     number: int  # from 1
-    source: Step
+    source: ProtocolStep
     location: Location
     groups: tuple[str, ...]
     phase: str

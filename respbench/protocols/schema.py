@@ -92,7 +92,7 @@ class Check(Schema):
         return self
 
 
-class Step(Schema):
+class ProtocolStep(Schema):
     name: Name = Field(description="What the report's entries call it.")
     phase: str = Field(default="", description="A label under which steps are pooled.")
     say: str = Field(default="", description="An instruction that the operator confirms first.")
@@ -118,7 +118,9 @@ class Step(Schema):
     idle: Names = Field(
         default=(), description="Channels that need not show breathing here, so raise no alarm."
     )
-    steps: tuple["Step", ...] = Field(default=(), description="Makes this a group of steps.")
+    steps: tuple["ProtocolStep", ...] = Field(
+        default=(), description="Makes this a group of steps."
+    )
 
 
 class Protocol(Schema):
@@ -136,7 +138,7 @@ class Protocol(Schema):
     screening: dict[Name, ScreeningQuestion] = Field(
         default={}, description="Questions and rules that come before anything is stored."
     )
-    steps: tuple[Step, ...] = Field(default=(), description="What to do, in order.")
+    steps: tuple[ProtocolStep, ...] = Field(default=(), description="What to do, in order.")
     report: Annotated[tuple[dict[str, Any], ...], OneOrMore] = Field(
         default=(), description="The analyses, each with its options."
     )

@@ -1,1 +1,1 @@
-"""From archives to tables and figures, and their rendering."""
+"""Tables, figures and verdicts, and their rendering. It knows no particular section."""

@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
+from respbench.dataset.facts import Source
+
 if TYPE_CHECKING:
     import matplotlib.figure
 
@@ -20,6 +22,7 @@ __all__ = [
 ]
 
 Method = Literal["default", "published"]
+ADVERSE_EVENT = "Adverse event"  # a warning that begins so is shown before all others
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,7 @@ class Column:
     heading: str  # for people
     unit: str = ""
     digits: str = ".4g"  # how a float is shown to people; files for programs keep every digit
+    meaning: str = ""  # one plain sentence that says what the column holds
 
 
 @dataclass(frozen=True)
@@ -93,20 +97,6 @@ class Section:
     limits: Sequence[Limit] = ()
     warnings: Sequence[str] = ()  # shown at the top of the page
     files: Mapping[str, str] = field(default_factory=dict)  # further text files, by name
-
-
-@dataclass(frozen=True)
-class Source:
-    """One archive. `run` is the number by which tables refer to it."""
-
-    run: int
-    file: str  # its name only, so that a report is the same wherever the archive lies
-    sha256: str
-    protocol: str
-    subject: str
-    started_at: str
-    status: str
-    simulated: bool
 
 
 @dataclass(frozen=True)

@@ -13,13 +13,13 @@ from respbench.config.garbage import collect_garbage_rarely
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-_MOST_JOBS_UNASKED = 4  # each holds its own copy of the libraries
+_MAX_JOBS_UNASKED = 4  # each holds its own copy of the libraries
 
 
 def jobs_for(pieces: int) -> int:
     """How many processes to use for so many pieces of work, each worth a process."""
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    return max(1, min(pieces, cores, _MOST_JOBS_UNASKED))
+    return max(1, min(pieces, cores, _MAX_JOBS_UNASKED))
 
 
 def map_in_processes(

@@ -18,8 +18,8 @@ PURPLE, SKY, BLACK, GREY = "#CC79A7", "#56B4E9", "#000000", "#707070"
 PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK)
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<")
 
-_MOST_LINE_POINTS = 2400
-_MOST_VECTOR_POINTS = 1000
+_MAX_LINE_POINTS = 2400
+_MAX_VECTOR_POINTS = 1000
 
 
 def colour(index: int) -> str:
@@ -35,7 +35,7 @@ def axis_label(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
 
 
-def thinned(x: ArrayLike, y: ArrayLike, most: int = _MOST_LINE_POINTS) -> tuple[Floats, Floats]:
+def thinned(x: ArrayLike, y: ArrayLike, most: int = _MAX_LINE_POINTS) -> tuple[Floats, Floats]:
     """At most `most` points that keep every spike: each stretch's least and greatest, in order."""
     xs, ys = np.asarray(x, np.float64), np.asarray(y, np.float64)
     if len(ys) <= most:
@@ -57,7 +57,7 @@ def plot_trace(axes: "Axes", x: ArrayLike, y: ArrayLike, **style: Any) -> None:
 def scatter(axes: "Axes", x: ArrayLike, y: ArrayLike, **style: Any) -> None:
     """Points. A dense cloud is made faint, and is stored as an image even in the PDF."""
     usual: dict[str, Any] = {"linestyle": "none", "marker": "o"}
-    if np.size(x) > _MOST_VECTOR_POINTS:
+    if np.size(x) > _MAX_VECTOR_POINTS:
         usual |= {"rasterized": True, "markersize": 2, "markeredgewidth": 0, "alpha": 0.35}
     axes.plot(x, y, **usual | style)
 

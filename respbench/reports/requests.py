@@ -6,11 +6,14 @@ from respbench.config.document import Document
 from respbench.config.errors import BadValueError
 from respbench.config.schema import validate
 from respbench.protocols.plan import Plan
-from respbench.reports.analysis import ANALYSES, KnownNames, Options
+from respbench.reports.definition import AnalysisCatalogue, KnownNames, Options
 
 
 def read_requests(
-    document: Document, known: KnownNames | None = None, plan: Plan | None = None
+    document: Document,
+    catalogue: AnalysisCatalogue,
+    known: KnownNames | None = None,
+    plan: Plan | None = None,
 ) -> list[Options]:
     """Each entry as its analysis's options. Faults are added to the document's problems."""
     requests = []
@@ -20,7 +23,7 @@ def read_requests(
         if not isinstance(entry, dict):
             continue
         try:
-            analysis = ANALYSES.load(str(entry.get("analysis") or ""))
+            analysis = catalogue.load(str(entry.get("analysis") or ""))
         except BadValueError as error:
             document.report(("report", i, "analysis"), error.cause, error.remedy)
             continue

@@ -9,10 +9,10 @@ from respbench.simulation.scene import (
     SITES,
     Answer,
     Body,
-    Cue,
-    Motion,
     Reading,
-    Step,
+    SceneCue,
+    SceneMotion,
+    SceneStep,
 )
 from respbench.simulation.signals import Array
 
@@ -36,7 +36,7 @@ class MechanicalChest(Body):
     def __init__(self, position_mm: Callable[[Array], Array], random: np.random.Generator) -> None:
         self._position_mm = position_mm
         self._random = random
-        self._step = Step()
+        self._step = SceneStep()
         self._reached_mm: tuple[float, ...] = ()
 
     def watch(self, positions_mm: Array) -> None:
@@ -44,10 +44,10 @@ class MechanicalChest(Body):
         seen = (*self._reached_mm, float(positions_mm.min()), float(positions_mm.max()))
         self._reached_mm = (min(seen), max(seen))
 
-    def motion(self, times_s: Array) -> Motion:
+    def motion(self, times_s: Array) -> SceneMotion:
         position_mm = self._position_mm(times_s)
         speed_mm_s = (self._position_mm(times_s + _FLOW_SPAN_S) - position_mm) / _FLOW_SPAN_S
-        return Motion(
+        return SceneMotion(
             circumference_mm=dict.fromkeys(SITES, circumference_mm(position_mm)),
             displacement_mm=dict.fromkeys(SITES, position_mm),
             volume_l=position_mm * _LITRES_PER_MM,
@@ -57,10 +57,10 @@ class MechanicalChest(Body):
     def acceleration_m_s2(self, times_s: Array) -> Array:
         return np.outer([0.0, 0.0, GRAVITY_M_S2], np.ones(len(times_s)))
 
-    def begin_step(self, step: Step) -> None:
+    def begin_step(self, step: SceneStep) -> None:
         self._step, self._reached_mm = step, ()
 
-    def cue(self, cue: Cue) -> None:
+    def cue(self, cue: SceneCue) -> None:
         """A machine takes no cues."""
 
     def answer(self, name: str, unit: str, now_s: float) -> Answer:

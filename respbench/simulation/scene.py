@@ -16,7 +16,7 @@ Site = Literal["chest", "abdomen"]
 SITES: tuple[Site, ...] = ("chest", "abdomen")
 
 
-class Cue(NamedTuple):
+class SceneCue(NamedTuple):
     time_s: float
     word: str
 
@@ -41,7 +41,7 @@ Answer = Reading | str | None
 
 
 @dataclass(frozen=True)
-class Step:
+class SceneStep:
     """The protocol's current step."""
 
     name: str = ""
@@ -63,7 +63,7 @@ class Step:
         return value.strip().lower() if isinstance(value, str) else default
 
 
-class Motion(NamedTuple):
+class SceneMotion(NamedTuple):
     """A body over a chunk of time. Each array is a change from rest, rising on inspiration."""
 
     circumference_mm: Mapping[Site, Array]
@@ -76,17 +76,17 @@ class Body(ABC):
     """The mechanical chest, or a person."""
 
     @abstractmethod
-    def motion(self, times_s: Array) -> Motion: ...
+    def motion(self, times_s: Array) -> SceneMotion: ...
 
     @abstractmethod
     def acceleration_m_s2(self, times_s: Array) -> Array:
         """The trunk's, with gravity and without breathing: rows left, headwards and forwards."""
 
     @abstractmethod
-    def begin_step(self, step: Step) -> None: ...
+    def begin_step(self, step: SceneStep) -> None: ...
 
     @abstractmethod
-    def cue(self, cue: Cue) -> None: ...
+    def cue(self, cue: SceneCue) -> None: ...
 
     @abstractmethod
     def answer(self, name: str, unit: str, now_s: float) -> Answer: ...
@@ -100,15 +100,15 @@ class Scene:
     rate_hz: float
     body: Body
     on_person: bool
-    step: Step
-    cue: Cue | None  # the one in force: it lasts until the next cue or step
-    cues: tuple[Cue, ...]  # the latest of the run, oldest first
+    step: SceneStep
+    cue: SceneCue | None  # the one in force: it lasts until the next cue or step
+    cues: tuple[SceneCue, ...]  # the latest of the run, oldest first
     stage_mm: Array
     load_ohm: float | None  # None until a relay board or a setting chooses one
     waveform: Waveform | None
 
     @cached_property
-    def motion(self) -> Motion:
+    def motion(self) -> SceneMotion:
         return self.body.motion(self.times_s)
 
     @cached_property

@@ -13,7 +13,7 @@ from respbench.simulation.checks import check_simulation, line_model_name
 from respbench.simulation.front_end import FrontEnd
 from respbench.simulation.links import PacketRadio, Radio, TextRadio
 from respbench.simulation.people.person import Person
-from respbench.simulation.scene import Answer, Body, Cue, Reading, Scene, Step
+from respbench.simulation.scene import Answer, Body, Reading, Scene, SceneCue, SceneStep
 from respbench.simulation.sensor import AnySensor, Model
 from respbench.simulation.sensors import LINE_SOURCES, SENSORS, model_name
 from respbench.simulation.signals import Array, random_stream
@@ -39,9 +39,9 @@ class World:
         self._surroundings = Surroundings.model_validate(rig.document.data(("simulation",)))
         self._bench = MechanicalChest(self._stage_mm, self._random("tape"))
         self.body: Body = Person(self._random("person")) if on_person else self._bench
-        self._step = Step()
-        self._cue: Cue | None = None
-        self._cues: tuple[Cue, ...] = ()
+        self._step = SceneStep()
+        self._cue: SceneCue | None = None
+        self._cues: tuple[SceneCue, ...] = ()
         self._radios: dict[str, Radio] = {}
         self._meter_random = self._random("meter")
         self._chunk_start_s = 0.0
@@ -91,11 +91,11 @@ class World:
         return self._radios[link_name].receive(self.time_s)
 
     def begin_step(self, name: str, settings: Mapping[str, Quantity | str]) -> None:
-        self._step, self._cue = Step(name, self.time_s, dict(settings)), None
+        self._step, self._cue = SceneStep(name, self.time_s, dict(settings)), None
         self.body.begin_step(self._step)
 
     def cue(self, word: str) -> None:
-        self._cue = Cue(self.time_s, word.strip().lower())
+        self._cue = SceneCue(self.time_s, word.strip().lower())
         self._cues = (*self._cues, self._cue)[-_CUES_KEPT:]
         self.body.cue(self._cue)
 

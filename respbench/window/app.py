@@ -11,9 +11,9 @@ from typing import IO, NoReturn
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication
 
-from respbench.window.live import warm_up
+from respbench.api.live.channel import warm_up
+from respbench.api.live.messages import HEARTBEAT_S, Backlog, Heartbeat, Outcome, read, write
 from respbench.window.main_window import MainWindow
-from respbench.window.messages import HEARTBEAT_S, Backlog, Heartbeat, Outcome, read, write
 
 
 def main(on_open: Callable[[MainWindow], object] = lambda window: None) -> NoReturn:

@@ -9,9 +9,9 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeySequence, QShortcut
 from PySide6.QtWidgets import QHBoxLayout, QPushButton, QWidget
 
-from respbench.acquisition.fronts import Action, Command, Progress
+from respbench.acquisition.interface import Action, Command, Progress
+from respbench.api.live.messages import Form
 from respbench.window.forms import FormPanel
-from respbench.window.messages import Form
 
 STOP_KEY, PACER_KEY = "F12", "F9"
 STOP_AND_STAY, CLOSE_AND_GO_ON = "Stop the run", "Close, and go on in the terminal"

@@ -6,11 +6,11 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QLineEdit, QPushButton, QScrollArea, QVBoxLayout
 
+from respbench.api.live.messages import Form
 from respbench.window import style
-from respbench.window.messages import Form
 
 ARMING_S = 0.4  # a double click must not also confirm the instruction that follows
-_MOST_BUTTONS = 8
+_MAX_BUTTONS = 8
 
 
 class FormPanel(QFrame):
@@ -77,7 +77,7 @@ class FormPanel(QFrame):
             old.hide()
             old.deleteLater()
         # Choices can be typed as well, so that Enter alone never picks one, such as consent.
-        choices = form.choices if len(form.choices) <= _MOST_BUTTONS else ()
+        choices = form.choices if len(form.choices) <= _MAX_BUTTONS else ()
         for choice in choices:
             self._add(choice, lambda choice=choice: self._submit(choice))  # type: ignore[misc]
         if form.optional or not choices:

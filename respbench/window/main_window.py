@@ -14,18 +14,18 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from respbench.acquisition.fronts import Command, CueView, Ended, LiveSamples, Progress, RunView
+from respbench.acquisition.interface import Command, CueView, Ended, LiveSamples, Progress, RunView
+from respbench.api.live.messages import Backlog, Depth, Form, NoForm, Outcome, Reply, Signals
 from respbench.archive.records import Event
 from respbench.window import style
 from respbench.window.commands import PACER_KEY, STOP_KEY, CommandBar, keyed_button
 from respbench.window.forms import FormPanel
-from respbench.window.messages import Backlog, Depth, Form, NoForm, Outcome, Reply, Signals
 from respbench.window.pacer import Pacer, SubjectScreen, picture
 from respbench.window.panels import AlarmBanner, Heading, Log, OutcomePanel, PlanList, rig_state
 from respbench.window.traces import Traces
 
 FRAME_MS = 40
-_LONGEST_GUESS_S = 0.3  # how far the traces scroll on with no word from the run
+_MAX_GUESS_S = 0.3  # how far the traces scroll on with no word from the run
 
 
 class MainWindow(QWidget):
@@ -65,7 +65,7 @@ class MainWindow(QWidget):
         for message in self._inbox.take():
             self._receive(message)
         if (progress := self.progress) and not self._has_ended:
-            guess_s = min(time.monotonic() - self._progress_at, _LONGEST_GUESS_S) * progress.speed
+            guess_s = min(time.monotonic() - self._progress_at, _MAX_GUESS_S) * progress.speed
             self._now_s = max(self._now_s, progress.time_s + guess_s * (progress.speed < 20))
             self.traces.draw(self._now_s, self.banner.alarms)
         is_timed = progress is not None and progress.activity in ("settling", "recording")

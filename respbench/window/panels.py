@@ -19,11 +19,11 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from respbench.acquisition.fronts import UNSAFE, Progress, RunView, StepView
+from respbench.acquisition.interface import UNSAFE, Progress, RunView, StepView
+from respbench.api.live.messages import Outcome
 from respbench.archive.records import Event
 from respbench.window import style
 from respbench.window.forms import scrolling
-from respbench.window.messages import Outcome
 
 _LOG_LINES = 200
 _BAR_STEPS = 500

@@ -10,16 +10,16 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QLabel, QScrollArea, QVBoxLayout, QWidget
 
-from respbench.acquisition.fronts import LiveSamples
+from respbench.acquisition.interface import LiveSamples
 from respbench.analysis.arrays import Floats
+from respbench.api.live.channel import SHOWN_S, LiveChannel
 from respbench.archive.records import SignalInfo
 from respbench.window import style
 from respbench.window.curve import Curve
-from respbench.window.live import SHOWN_S, LiveChannel
 
 _REFERENCE_KINDS = ("flow", "volume")
 _ANALYSIS_INTERVAL_S = 0.25
-_LEAST_ROW_PX = 44
+_MIN_ROW_PX = 44
 _NO_RATE = "–"
 
 
@@ -31,7 +31,7 @@ class TraceRow(QFrame):
         self._range = (0.0, 0.0)
         self._drawn_s = 0.0
         self.setObjectName("panel")
-        self.setMinimumHeight(_LEAST_ROW_PX + 14 * self.channel.breathes + 20 * has_time_axis)
+        self.setMinimumHeight(_MIN_ROW_PX + 14 * self.channel.breathes + 20 * has_time_axis)
         self.name = style.label(info.name, elastic=True)
         self.beside = style.label(role="dim", elastic=True)
         self.rate = style.label(elastic=True)
@@ -162,9 +162,9 @@ def _plot(has_time_axis: bool) -> "pyqtgraph.PlotWidget":
 
 def _ticks(low: float, high: float, *, has_room: bool) -> list[float]:
     """Two to five round numbers, or only the outer ones."""
-    least_step = (high - low) / 5
-    decade = 10.0 ** np.floor(np.log10(least_step))
-    step = next((decade * k for k in (1, 2, 5) if decade * k >= least_step), 10 * decade)
+    min_step = (high - low) / 5
+    decade = 10.0 ** np.floor(np.log10(min_step))
+    step = next((decade * k for k in (1, 2, 5) if decade * k >= min_step), 10 * decade)
     ticks = [float(i * step) for i in range(int(np.ceil(low / step)), int(high // step) + 1)]
     return ticks if has_room else ticks[:1] + ticks[-1:]
 

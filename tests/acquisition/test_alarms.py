@@ -5,8 +5,8 @@ import pytest
 
 from respbench import open_archive
 from respbench.acquisition.alarms import Alarms
-from respbench.acquisition.fronts import Controls, LiveSamples, Progress, RunView
-from respbench.acquisition.recent import Recent
+from respbench.acquisition.interface import Controls, LiveSamples, Progress, RunView
+from respbench.acquisition.rolling_buffer import RollingBuffer
 from respbench.archive.records import SignalInfo
 from tests.support.commands import respbench, write
 from tests.support.engine import Rehearsal
@@ -102,7 +102,7 @@ def test_real_belts_raise_nothing(shared):
 
 
 def test_recent_keeps_spikes_gaps_and_units_whatever_the_blocks():
-    recent = Recent(SignalInfo("a", "effort", 100, "V", "mm", -2, 1), 10, 3, extremes=True)
+    recent = RollingBuffer(SignalInfo("a", "effort", 100, "V", "mm", -2, 1), 10, 3, extremes=True)
     raw = np.zeros(100, np.float32)
     raw[55] = 10
     for first in range(0, 100, 7):

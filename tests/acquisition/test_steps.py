@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from respbench import InputError, open_archive
-from respbench.acquisition.fronts import Front
+from respbench.acquisition.interface import OperatorInterface
 from tests.support.engine import Rehearsal, Script, during, when_paused
 from tests.support.protocols import BELT, with_steps
 
@@ -17,7 +17,7 @@ def events(ended, kind):
         return [event for event in archive.events if event.kind == kind]
 
 
-class Slow(Front):
+class Slow(OperatorInterface):
     """Takes the first question of a step, and answers it some ticks later."""
 
     def __init__(self, step_number, ticks=3):
@@ -205,7 +205,7 @@ def test_the_generator_is_off_while_the_next_instruction_waits(tmp_path):
     )
     rehearsal, outputs = Rehearsal(protocol, tmp_path), []
 
-    class Looking(Front):
+    class Looking(OperatorInterface):
         def ask(self, prompt):
             outputs.append(rehearsal.world.waveform)
 
@@ -227,8 +227,8 @@ def test_notes_are_stamped_with_their_time_and_step(tmp_path):
     assert (note.text, note.step, adverse.text) == ("cough", 1, "dizzy") and 16 < note.time_s < 29
 
 
-def test_a_front_that_fails_is_dropped_and_the_run_goes_on(tmp_path):
-    class Broken(Front):
+def test_a_interface_that_fails_is_dropped_and_the_run_goes_on(tmp_path):
+    class Broken(OperatorInterface):
         def samples(self, samples):
             raise RuntimeError("no display")
 
@@ -238,7 +238,7 @@ def test_a_front_that_fails_is_dropped_and_the_run_goes_on(tmp_path):
 
 @pytest.mark.parametrize(("consent", "asked"), [("no", ["consent"]), ("yes", ["consent", "age"])])
 def test_screening_stores_nothing_of_someone_who_cannot_take_part(tmp_path, consent, asked):
-    class Person(Front):
+    class Person(OperatorInterface):
         def ask(self, prompt):
             return prompt.offer({"consent": consent, "age": "40"}[prompt.name], "test") is None
 

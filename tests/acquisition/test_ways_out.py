@@ -4,11 +4,11 @@ import pytest
 
 from respbench import InputError, open_archive
 from respbench.acquisition import storage
-from respbench.acquisition.fronts import Controls, Front
+from respbench.acquisition.interface import Controls, OperatorInterface
 from respbench.acquisition.interrupts import on_console_event
 from respbench.acquisition.rig_lock import taking
+from respbench.api.loading import archived, load_rig
 from respbench.archive import journal_writer
-from respbench.cli.loading import archived, load_rig
 from respbench.config.rig import SHIPPED_RIGS
 from respbench.instruments.roles import InstrumentError
 from tests.support.engine import Rehearsal, Script, during
@@ -67,7 +67,7 @@ def test_the_operator_stops_it(tmp_path, action):
 
 
 def test_a_stop_while_instruments_open_moves_nothing(tmp_path):
-    class Impatient(Front):
+    class Impatient(OperatorInterface):
         def begin(self, run, controls):
             controls.send("stop")
 

@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 from respbench.analysis import Breaths
 from respbench.analysis.alignment import find_alignment, gain_from_spread
 from respbench.analysis.pairing import pair_breaths
-from respbench.analysis.waveform import Waveform, volume_waveform
+from respbench.analysis.waveform import TimeSeries, volume_waveform
 from tests.support.breathing import Breathing
 
 PERSON = Breathing(120)
-REFERENCE = Waveform(PERSON.volume_l(50), 50, 0)
+REFERENCE = TimeSeries(PERSON.volume_l(50), 50, 0)
 
 
 def aligned(samples, kind):
@@ -41,7 +41,7 @@ def test_noise_does_not_follow_and_silence_has_no_alignment():
 
 
 def test_the_ratio_of_spreads_is_the_gain():
-    sensor = Waveform(PERSON.volume_l(20) / 4 + 3, 20, 0)
+    sensor = TimeSeries(PERSON.volume_l(20) / 4 + 3, 20, 0)
     assert gain_from_spread(sensor, REFERENCE) == pytest.approx(4, rel=0.01)
 
 

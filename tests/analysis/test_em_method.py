@@ -8,7 +8,7 @@ from respbench.analysis import em_method
 from respbench.analysis.energy_budget import EnergyBudget
 from respbench.analysis.physiology import btps_factor, energy_expenditure_w, vapour_pressure_kpa
 from respbench.analysis.spectrogram import spectrogram_db
-from respbench.analysis.waveform import Waveform
+from respbench.analysis.waveform import TimeSeries
 
 TIMES_S = np.arange(6000) / 50
 
@@ -29,9 +29,9 @@ def test_the_filter_has_the_published_edges_and_delay(rate_hz):
 
 def test_rates_lie_on_the_ffts_grid_and_steps_are_filtered_out():
     samples = np.where(TIMES_S < 60, tone(14.6), tone(21.7)) + 5 * tone(122) + 3
-    rates = em_method.fft_rates(Waveform(samples, 50, 100), np.arange(100, 250, 30.0))
+    rates = em_method.fft_rates(TimeSeries(samples, 50, 100), np.arange(100, 250, 30.0))
     assert rates == pytest.approx([14, 14, 22, 22, np.nan], nan_ok=True)
-    assert np.isnan(em_method.fft_rates(Waveform(np.ones(6000), 50, 0), np.zeros(1))).all()
+    assert np.isnan(em_method.fft_rates(TimeSeries(np.ones(6000), 50, 0), np.zeros(1))).all()
 
 
 def test_k_is_the_mean_ratio_and_needs_ten_breaths():

@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from respbench.cli.loading import load_rig, rig_file
+from respbench.api.loading import load_rig, rig_file
 from respbench.simulation.emulators.bench import EmulatedBench
 from tests.support.commands import respbench, start_respbench, wait_for, write
 

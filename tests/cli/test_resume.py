@@ -1,13 +1,13 @@
 import subprocess
 
 from respbench import open_archive, report
-from respbench.acquisition.fronts import Front
+from respbench.acquisition.interface import OperatorInterface
 from tests.support.commands import only, respbench, start_respbench, write
 from tests.support.engine import Rehearsal, Script, during
 from tests.support.protocols import BELT, with_steps
 
 
-class NeverAnswersTheLast(Front):
+class NeverAnswersTheLast(OperatorInterface):
     def ask(self, prompt):
         return prompt.step_number == 4
 

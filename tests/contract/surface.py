@@ -20,23 +20,23 @@ from pydantic import BaseModel
 import respbench
 from respbench.acquisition import terminal
 from respbench.analysis.breaths import UnusableSpan
+from respbench.api.building import build_report
+from respbench.api.reporting import ReportResult
+from respbench.api.running import RunResult
 from respbench.archive import reader, records
-from respbench.archive.importing.recipe import Recipe
 from respbench.cli import options
 from respbench.cli.main import app
-from respbench.cli.reporting import ReportResult
-from respbench.cli.running import RunResult
 from respbench.config.calibration import BeltCalibration
 from respbench.config.catalogue import shipped_files
 from respbench.config.errors import Problem
 from respbench.config.rig import ROLES, SHIPPED_RIGS, Channel, RigFile
+from respbench.dataset.corrections import CorrectionsFile
+from respbench.dataset.traces import Overview, Trace
+from respbench.exchange.importing.recipe import Recipe
 from respbench.instruments.drivers import DRIVERS
 from respbench.protocols.schema import SHIPPED_PROTOCOLS, Protocol
 from respbench.protocols.settings import BUILT_IN
-from respbench.reports.analysis import ANALYSES
-from respbench.reports.build import build_report
-from respbench.reports.corrections import CorrectionsFile
-from respbench.reports.traces import Overview, Trace
+from respbench.sections.catalogue import ANALYSES
 from respbench.simulation.sensors import LINE_SOURCES, SENSORS
 from respbench.simulation.surroundings import Surroundings
 from tests.support import commands

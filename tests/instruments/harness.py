@@ -11,7 +11,7 @@ from respbench.config.document import parse_document
 from respbench.config.rig import SHIPPED_RIGS, read_rig
 from respbench.instruments.drivers import DRIVERS, find_config
 from respbench.simulation.emulators.bench import EmulatedBench
-from respbench.simulation.emulators.clock import Clock
+from respbench.simulation.emulators.clock import EmulatorClock
 from respbench.simulation.emulators.galil import GalilEmulator
 from respbench.simulation.emulators.relays import RelayEmulator
 from respbench.simulation.emulators.scpi import GeneratorEmulator, MeterEmulator
@@ -62,12 +62,12 @@ def joined(emulator, driver, transport="tcp", **keys):
 
 
 def zaber(transport="tcp", speed=50, **keys):
-    emulator = ZaberEmulator(Clock(speed), step_size_um=1, length_mm=50, position_mm=7)
+    emulator = ZaberEmulator(EmulatorClock(speed), step_size_um=1, length_mm=50, position_mm=7)
     return joined(emulator, "zaber", transport, **(STAGE | keys))
 
 
 def galil(transport="tcp", speed=50, **keys):
-    emulator = GalilEmulator(Clock(speed), step_size_um=1, length_mm=50, position_mm=7)
+    emulator = GalilEmulator(EmulatorClock(speed), step_size_um=1, length_mm=50, position_mm=7)
     keys = STAGE | {"sample_period": "976.5625 us"} | keys
     return joined(emulator, "galil", transport, **keys)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from respbench import open_archive
-from respbench.reports.build import build_report
+from respbench.api.building import build_report
 from tests.instruments.harness import emulated
 from tests.support.benches import column, rows
 from tests.support.commands import only, respbench, write

@@ -8,7 +8,7 @@ from respbench.instruments import galil_port
 from respbench.instruments.galil import QUEUED_CYCLES
 from respbench.instruments.pvt import PvtSinusoid
 from respbench.instruments.roles import InstrumentError
-from respbench.simulation.emulators.clock import Clock
+from respbench.simulation.emulators.clock import EmulatorClock
 from respbench.simulation.emulators.faults import Fault
 from respbench.simulation.emulators.galil import GalilEmulator
 from tests.instruments.harness import STAGE, galil, home, make_driver, wait_for_rest, wait_until
@@ -16,7 +16,7 @@ from tests.instruments.harness import STAGE, galil, home, make_driver, wait_for_
 
 def identity_of(speed, sample_period_s):
     geometry = {"step_size_um": 1, "length_mm": 50, "sample_period_s": sample_period_s}
-    with GalilEmulator(Clock(speed), **geometry) as emulator:
+    with GalilEmulator(EmulatorClock(speed), **geometry) as emulator:
         stage = make_driver("galil", address=emulator.address, **STAGE)
         try:
             return stage.open()
@@ -30,7 +30,7 @@ def test_the_sample_period_is_measured(period_s, shown):
 
 
 def test_a_clock_that_matches_neither_timebase_is_taken_as_timed(monkeypatch):
-    monkeypatch.setattr(galil_port, "_LONGEST_TIMING_S", 1.0)
+    monkeypatch.setattr(galil_port, "_MAX_TIMING_S", 1.0)
     shown_us = float(identity_of(1, 1.04e-3).split(", ")[-1].split()[0])
     assert shown_us == pytest.approx(1040, rel=0.005)
 

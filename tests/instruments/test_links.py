@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from respbench.instruments.line_receiver import LONGEST_LINE, LineSplitter, parse_numbers
+from respbench.instruments.line_receiver import MAX_LINE, LineSplitter, parse_numbers
 from respbench.instruments.roles import InstrumentError, Line, Packet
 from respbench.simulation.emulators.faults import Fault
 from respbench.simulation.emulators.links import LineEmulator, PacketEmulator
@@ -190,4 +190,4 @@ def test_lines_are_found_however_the_stream_is_cut(lines, piece):
 def test_the_tail_of_a_line_is_not_taken_for_a_line():
     assert LineSplitter(mid_stream=True).feed(b"34\r\n1235\r\n") == ["1235"]
     splitter = LineSplitter()
-    assert splitter.feed(b"1" * (LONGEST_LINE + 1)) + splitter.feed(b"11\n2\n") == ["2"]
+    assert splitter.feed(b"1" * (MAX_LINE + 1)) + splitter.feed(b"11\n2\n") == ["2"]

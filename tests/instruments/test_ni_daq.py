@@ -5,7 +5,7 @@ import pytest
 
 from respbench.config.rig import Channel
 from respbench.instruments.roles import InstrumentError
-from respbench.simulation.emulators.clock import Clock
+from respbench.simulation.emulators.clock import EmulatorClock
 from respbench.simulation.emulators.daq import FIFO_OVERFLOW, DaqEmulator
 from respbench.simulation.emulators.faults import Fault
 from tests.instruments.harness import SHORT_TIMEOUT, make_driver, wait_until
@@ -29,7 +29,7 @@ def counting(task):
 
 @contextmanager
 def opened(speed=50, **keys):
-    with DaqEmulator(Clock(speed), counting) as emulator:
+    with DaqEmulator(EmulatorClock(speed), counting) as emulator:
         keys = {"device": "Dev1", "max_sample_rate": "48 kHz", "server": emulator.address} | keys
         with closing(make_driver("nidaqmx", **keys)) as daq:
             assert "USB-6009" in daq.open()

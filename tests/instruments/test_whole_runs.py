@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from respbench import open_archive
-from respbench.reports.build import build_report
+from respbench.api.building import build_report
 from respbench.simulation.emulators.faults import Fault
 from tests.instruments.harness import emulated, wait_until
 from tests.support.benches import column

@@ -10,12 +10,13 @@ from pathlib import Path
 
 import pytest
 
-from respbench.cli.loading import archived, load_rig
+from respbench.api.loading import archived, load_rig
 from respbench.config.document import parse_document
 from respbench.config.schema import validate
+from respbench.dataset.corrections import CorrectionsFile
 from respbench.protocols.expand import read_plan
-from respbench.reports.corrections import CorrectionsFile
 from respbench.reports.requests import read_requests
+from respbench.sections.catalogue import ANALYSES
 from tests.support.commands import respbench, start_respbench, wait_for
 
 # Installing, developing and benchmarking: these lines are not the product's commands.
@@ -86,10 +87,10 @@ class Reader(ExitStack):
         if keys == {"corrections"}:
             validate(CorrectionsFile, document)
         elif keys == {"report"}:
-            read_requests(document)
+            read_requests(document, ANALYSES)
         elif "record" in keys:
             read_plan(document, "S01")
-            read_requests(document)
+            read_requests(document, ANALYSES)
         elif keys >= {"name", "channels"}:
             load_rig(archived(block.text, block.place))
         elif not re.search(rf"(--answers|import) {block.file}\s", self._page_commands):

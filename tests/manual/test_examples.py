@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from respbench.cli import loading, running
+from respbench.api import loading, running
+from respbench.api.building import build_report
 from respbench.instruments.drivers import DRIVERS
 from respbench.protocols.schema import SHIPPED_PROTOCOLS
-from respbench.reports.build import build_report
 from respbench.reports.render import figures
 from tests.manual.reader import Reader
 from tests.support.archives import signal, step, write_archive

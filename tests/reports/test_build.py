@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from respbench import report
+from respbench.api.building import build_report
 from respbench.archive.records import Event
-from respbench.reports.build import build_report
-from respbench.reports.sources import find_runs
+from respbench.dataset.finding import find_runs
 from tests.support.archives import signal, step, write_archive
 
 WAVE = np.sin(np.arange(6000) / 100 * np.pi / 2)

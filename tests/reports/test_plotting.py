@@ -27,7 +27,7 @@ def test_thinning_keeps_a_gap_open():
 
 def test_reading_the_analyses_options_loads_no_heavy_library():
     code = (
-        "import sys; from respbench.reports.analysis import ANALYSES\n"
+        "import sys; from respbench.sections.catalogue import ANALYSES\n"
         "for name in 'circumference rate_accuracy power motor signal_health events'.split():\n"
         "    ANALYSES.load(name)\n"
         "print([m for m in ('matplotlib', 'scipy.signal', 'scipy.optimize') if m in sys.modules])"

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from respbench.api.building import build_report
 from respbench.archive.records import Answer, Event
-from respbench.reports.build import build_report
 from tests.support.archives import signal, step, write_archive
 
 RATE_HZ = 200.0

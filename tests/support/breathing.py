@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from respbench.reports.build import build_report
+from respbench.api.building import build_report
 from respbench.reports.render.tables import join_tables
 from tests.support.archives import signal
 

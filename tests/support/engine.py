@@ -3,14 +3,14 @@
 from dataclasses import dataclass, field
 
 from respbench.acquisition.engine import Job, execute
-from respbench.acquisition.fronts import Front
-from respbench.cli.loading import archived, load_setup, rig_file
-from respbench.cli.simulated_people import SimulatedOperator, SimulatedScene
-from respbench.cli.wiring import bench_for, make_world
+from respbench.acquisition.interface import OperatorInterface
+from respbench.api.loading import archived, load_setup, rig_file
+from respbench.api.simulated_people import SimulatedOperator, SimulatedScene
+from respbench.api.wiring import bench_for, make_world
 
 
 @dataclass
-class Script(Front):
+class Script(OperatorInterface):
     """Each line is (when, commands): the commands are sent once `when(progress)` first holds."""
 
     lines: list = field(default_factory=list)
@@ -57,6 +57,6 @@ class Rehearsal:
 
         setattr(target, method, failing)
 
-    def run(self, *fronts):
+    def run(self, *interfaces):
         simulation = [SimulatedScene(self.world), SimulatedOperator(self.world)]
-        return execute(self.job, self.bench, [*fronts, *simulation])
+        return execute(self.job, self.bench, [*interfaces, *simulation])

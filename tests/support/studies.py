@@ -3,7 +3,7 @@
 from filelock import FileLock
 
 import respbench
-from respbench.reports.build import build_report
+from respbench.api.building import build_report
 from tests.support.archives import write_archive
 from tests.support.benches import analyse, draw_all
 

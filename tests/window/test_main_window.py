@@ -6,7 +6,7 @@ from PySide6.QtCore import QSize, Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QLabel
 
-from respbench.acquisition.fronts import (
+from respbench.acquisition.interface import (
     UNSAFE,
     Command,
     CueView,
@@ -15,12 +15,12 @@ from respbench.acquisition.fronts import (
     RunView,
     StepView,
 )
+from respbench.api.live.channel import LiveChannel
+from respbench.api.live.messages import Backlog, Depth, Form, Reply, Signals
 from respbench.archive.records import Event, SignalInfo
 from respbench.window import forms, style
 from respbench.window.commands import CLOSE_AND_GO_ON, STOP_AND_STAY
-from respbench.window.live import LiveChannel
 from respbench.window.main_window import MainWindow
-from respbench.window.messages import Backlog, Depth, Form, Reply, Signals
 from respbench.window.pacer import picture
 from tests.window.robot import choose, press, type_line
 

@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 from respbench import open_archive
-from respbench.cli import windowing
-from respbench.window import front, process
-from respbench.window.messages import Form
+from respbench.api import windowing
+from respbench.api.live import process
+from respbench.api.live import window_interface as front
+from respbench.api.live.messages import Form
 from tests.support.commands import only, respbench, wait_for, write
 
 SESSION = """

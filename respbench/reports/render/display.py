@@ -10,8 +10,8 @@ from respbench.reports.render.tables import plain_rows
 
 # Columns that say what a row is about. One that is the same in every row is stated once instead.
 _LABELS = ("group", "run", "subject", "phase", "channel", "step", "step_number")
-_LONGEST_UNBROKEN = 16
-_MOST_REPEATED_COLUMNS = 4
+_MAX_UNBROKEN = 16
+_MAX_REPEATED_COLUMNS = 4
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
@@ -35,11 +35,11 @@ class ShownColumn:
         return max((len(cell.text) for cell in self.cells), default=0)
 
     @property
-    def least_width(self) -> int:
+    def min_width(self) -> int:
         """In characters, with lines broken at spaces and within very long words."""
         words = [*self.heading.split(), *(w for cell in self.cells for w in cell.text.split())]
-        longest_word = min(max(map(len, words), default=0), _LONGEST_UNBROKEN)
-        prose = self.longest if self.numeric else min(self.longest // 3, 2 * _LONGEST_UNBROKEN)
+        longest_word = min(max(map(len, words), default=0), _MAX_UNBROKEN)
+        prose = self.longest if self.numeric else min(self.longest // 3, 2 * _MAX_UNBROKEN)
         return max(longest_word, prose, len(self.unit), 3)
 
 
@@ -55,7 +55,7 @@ class ShownTable:
     def blocks(self, width: int, gap: int) -> list[list[ShownColumn]]:
         """The columns, in blocks of at most `width` characters that each repeat the first ones."""
         leading = next((i for i, c in enumerate(self.columns) if not c.is_label), 1)
-        repeated = list(self.columns[: min(max(leading, 1), _MOST_REPEATED_COLUMNS)])
+        repeated = list(self.columns[: min(max(leading, 1), _MAX_REPEATED_COLUMNS)])
         while len(repeated) > 1 and _width(repeated, gap) > width // 2:
             repeated.pop()
         blocks = [list(repeated)]
@@ -97,8 +97,8 @@ def show_number(value: float, digits: str = ".4g", unit: str = "") -> str:
     return text.lstrip("+-") if is_zero else text.removesuffix(".")
 
 
-def show_table(table: Table, most_rows: int) -> ShownTable:
-    rows = list(plain_rows(table, most_rows))
+def show_table(table: Table, max_rows: int) -> ShownTable:
+    rows = list(plain_rows(table, max_rows))
     missing = (cell.reason for row in rows for cell in row if isinstance(cell, Missing))
     footnotes = {reason: i for i, reason in enumerate(dict.fromkeys(missing), start=1)}
     columns, stated = [], []
@@ -146,4 +146,4 @@ def _text(cell: float | int | str | bool, column: Column) -> str:
 
 
 def _width(columns: Sequence[ShownColumn], gap: int) -> int:
-    return sum(column.least_width + gap for column in columns)
+    return sum(column.min_width + gap for column in columns)

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from respbench.reports.model import Table
 from respbench.reports.render.display import ShownCell, ShownColumn, ShownTable, rows_of, show_table
 
-MOST_ROWS = 120
+MAX_ROWS = 120
 _ROWS_PER_FLOAT = 40
 _WIDTH_CHARS = 105
 _WRAP_CHARS = 30
-_LONGEST_TEXT = 400
+_MAX_TEXT = 400
 
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
 _MATHS = {
@@ -60,7 +60,7 @@ def _character(character: str) -> str:
 
 
 def latex_table(table: Table, caveat: str = "") -> str:
-    shown = show_table(table, _ROWS_PER_FLOAT if table.role == "data" else MOST_ROWS)
+    shown = show_table(table, _ROWS_PER_FLOAT if table.role == "data" else MAX_ROWS)
     title = escape(f"{shown.title}. {caveat}." if caveat else f"{shown.title}.")
     label = re.sub(r"[^A-Za-z0-9]+", "-", table.name)
     floats: list[str] = []
@@ -76,7 +76,7 @@ def _pages(rows: Sequence[Sequence[ShownCell]]) -> list[list[Sequence[ShownCell]
     pages: list[list[Sequence[ShownCell]]] = [[]]
     used = 0
     for row in rows:
-        lines = 1 + max((min(len(c.text), _LONGEST_TEXT) for c in row), default=0) // _WRAP_CHARS
+        lines = 1 + max((min(len(c.text), _MAX_TEXT) for c in row), default=0) // _WRAP_CHARS
         if used + lines > _ROWS_PER_FLOAT and pages[-1]:
             pages.append([])
             used = 0
@@ -113,7 +113,7 @@ def _alignment(column: ShownColumn) -> str:
 def _heading(column: ShownColumn) -> str:
     lines = [""]
     for word in column.heading.split():
-        if lines[-1] and len(lines[-1]) + len(word) >= max(column.least_width, 9):
+        if lines[-1] and len(lines[-1]) + len(word) >= max(column.min_width, 9):
             lines.append("")
         lines[-1] += f" {word}"
     lines += [f"({column.unit})"] if column.unit else []
@@ -125,7 +125,7 @@ def _heading(column: ShownColumn) -> str:
 def _cell(column: ShownColumn, cell: ShownCell) -> str:
     if cell.footnote:
         return rf"\textsuperscript{{({cell.footnote})}}"
-    text = cell.text if len(cell.text) <= _LONGEST_TEXT else f"{cell.text[:_LONGEST_TEXT]}…"
+    text = cell.text if len(cell.text) <= _MAX_TEXT else f"{cell.text[:_MAX_TEXT]}…"
     return escape(text.replace("-", "−") if column.numeric else text)
 
 

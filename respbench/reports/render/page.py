@@ -12,8 +12,8 @@ from respbench.reports.render import summary
 from respbench.reports.render.display import printable, rows_of, show_table
 from respbench.reports.render.figures import SavedFigure
 
-MOST_ROWS = 100
-MOST_IMAGE_BYTES = 10_000_000  # a third more as base64
+MAX_ROWS = 100
+MAX_IMAGE_BYTES = 10_000_000  # a third more as base64
 _WIDTH_CHARS = 112  # what fits across A4 at the size in which tables are printed
 
 
@@ -40,7 +40,7 @@ def render_page(
         summary=summary,
         show_table=show_table,
         rows_of=rows_of,
-        most_rows=MOST_ROWS,
+        max_rows=MAX_ROWS,
         width_chars=_WIDTH_CHARS,
         version=VERSION,
     )
@@ -50,7 +50,7 @@ def render_page(
 def _embedded(figures: Sequence[Sequence[SavedFigure]]) -> dict[str, str]:
     """As many as fit, each section's first figures before any section's later ones."""
     ranked = [pair for section in figures for pair in enumerate(section) if not pair[1].failure]
-    images, room = {}, MOST_IMAGE_BYTES
+    images, room = {}, MAX_IMAGE_BYTES
     for _, saved in sorted(ranked, key=lambda pair: pair[0]):
         if (size := saved.png.stat().st_size) <= room:
             images[saved.stem] = base64.b64encode(saved.png.read_bytes()).decode()

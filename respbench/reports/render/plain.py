@@ -13,7 +13,7 @@ from respbench.config.text import spreadsheet_text
 from respbench.config.version import VERSION
 from respbench.reports.model import Cell, Missing, Report, Table
 from respbench.reports.render.display import printable
-from respbench.reports.render.tables import Block, blocks_of
+from respbench.reports.render.tables import TablePart, blocks_of
 
 RESULTS_VERSION = 1
 _json = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
@@ -31,7 +31,7 @@ def write_csv(table: Table, path: Path) -> None:
             writer.writerows(zip(*columns, _notes(block, names), strict=True))
 
 
-def _notes(block: Block, names: Sequence[str]) -> list[str]:
+def _notes(block: TablePart, names: Sequence[str]) -> list[str]:
     notes = [""] * block.count
     if "note" in names:
         notes = block.texts(_own_note)[names.index("note")]

@@ -18,7 +18,7 @@ from respbench.reports.render.display import printable
 from respbench.reports.render.tables import blocks_of
 
 _NUMBER = "><v>{!r}</v>".format
-_LONGEST_TEXT = 32_767  # Excel's limit
+_MAX_TEXT = 32_767  # Excel's limit
 _COLUMN_STYLE = re.compile(r'<col min="(\d+)" max="(\d+)"[^>]* style="(\d+)"')
 # Characters that XML lacks are written as _xHHHH_, and so is the start of text that looks so.
 _CODED = re.compile("_(?=x[0-9a-fA-F]{4}_)|[\ufffe\uffff]")
@@ -65,7 +65,7 @@ def _content(cell: Cell) -> str:
     if isinstance(cell, bool):
         return f' t="b"><v>{cell:d}</v>'
     if isinstance(cell, str) or math.isinf(cell):
-        text = escape(printable(str(cell))[:_LONGEST_TEXT], quote=False)
+        text = escape(printable(str(cell))[:_MAX_TEXT], quote=False)
         text = _CODED.sub(lambda match: f"_x{ord(match[0]):04X}_", text)
         return f' t="inlineStr"><is><t xml:space="preserve">{text}</t></is>'
     return _NUMBER(cell)

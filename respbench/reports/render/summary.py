@@ -2,8 +2,7 @@
 
 from dataclasses import asdict
 
-from respbench.reports.analyses.events import ADVERSE_EVENT
-from respbench.reports.model import Column, Limit, Missing, Report, Row, Table
+from respbench.reports.model import ADVERSE_EVENT, Column, Limit, Missing, Report, Row, Table
 from respbench.reports.render.display import show_number
 
 PUBLISHED_BANNER = (

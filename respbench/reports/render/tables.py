@@ -18,7 +18,7 @@ _BLOCK_ROWS = 4096
 
 
 @dataclass(frozen=True)
-class Block:
+class TablePart:
     """Consecutive rows, held by column, so that a long table needs few calls for each cell."""
 
     count: int
@@ -64,15 +64,15 @@ def plain_rows(table: Table, most: int | None = None) -> Iterator[list[Cell]]:
         yield [plain_cell(row.get(name)) for name in names]
 
 
-def blocks_of(table: Table) -> Iterator[Block]:
+def blocks_of(table: Table) -> Iterator[TablePart]:
     if not isinstance(table.rows, LongRows):
         rows = plain_rows(table)
         while some := list(itertools.islice(rows, _BLOCK_ROWS)):
-            yield Block(len(some), list(zip(*some, strict=True)))
+            yield TablePart(len(some), list(zip(*some, strict=True)))
         return
     for shared, own in table.rows.blocks():
         given = (own.get(column.name, [shared.get(column.name)]) for column in table.columns)
-        yield Block(max(map(len, own.values())), [_plain_column(cells) for cells in given])
+        yield TablePart(max(map(len, own.values())), [_plain_column(cells) for cells in given])
 
 
 def _plain_column(cells: Sequence[Any]) -> Sequence[Cell]:

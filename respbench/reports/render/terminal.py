@@ -7,14 +7,13 @@ import rich.table
 from rich.console import Console
 from rich.text import Text
 
-from respbench.reports.analyses.events import ADVERSE_EVENT
-from respbench.reports.model import Limit, Report, Table
+from respbench.reports.model import ADVERSE_EVENT, Limit, Report, Table
 from respbench.reports.render import summary
 from respbench.reports.render.display import printable, rows_of, show_table
 
-_MOST_ROWS = 30
+_MAX_ROWS = 30
 _ENOUGH_ROWS = 20  # no further table is begun
-_MOST_WARNINGS = 5
+_MAX_WARNINGS = 5
 _VERDICT_STYLES = {"pass": "bold green", "fail": "bold red", "incomplete": "bold yellow"}
 _IN_ASCII = str.maketrans(
     {"Ω": "ohm", "µ": "u", "·": "*", "±": "+/-", "−": "-", "×": "x", "∞": "inf", "²": "2", "Δ": "d"}
@@ -56,7 +55,7 @@ def _print_warnings(report: Report, console: Console) -> None:
     """Adverse events and faults come first, and none of them is left to the page."""
     warnings = summary.ordered_warnings(report)
     grave = sum(ADVERSE_EVENT in text or text in report.faults for text in warnings)
-    count = max(grave, _MOST_WARNINGS)
+    count = max(grave, _MAX_WARNINGS)
     count += len(warnings) == count + 1  # a last one is as short as saying that there is one
     for warning in warnings[:count]:
         console.print(_text(f"Warning: {warning}", console, "yellow"))
@@ -79,15 +78,15 @@ def _grid() -> rich.table.Table:
 
 
 def _print_table(table: Table, console: Console) -> None:
-    shown = show_table(table, _MOST_ROWS)
+    shown = show_table(table, _MAX_ROWS)
     console.print()
     console.print(_text(shown.title, console, "bold"))
     for block in shown.blocks(console.width, gap=2):
         grid = _grid()
-        roomy = sum(max(c.longest, c.least_width) + 2 for c in block) <= console.width
+        roomy = sum(max(c.longest, c.min_width) + 2 for c in block) <= console.width
         for column in block:
             unit = _text(column.unit, console).plain
-            width = max(column.least_width, len(unit), column.longest if roomy else 0)
+            width = max(column.min_width, len(unit), column.longest if roomy else 0)
             grid.add_column(
                 _text(f"{column.heading}\n{unit}".strip(), console),
                 justify="right" if column.numeric else "left",
@@ -109,11 +108,11 @@ def _print_limits(limits: Sequence[Limit], console: Console) -> None:
     grid = _grid()
     for heading in ("Limit", "Measured", "Must be", "Outcome"):
         grid.add_column(heading, overflow="fold")
-    for limit in sorted(limits, key=lambda limit: limit.outcome == "pass")[:_MOST_ROWS]:
+    for limit in sorted(limits, key=lambda limit: limit.outcome == "pass")[:_MAX_ROWS]:
         texts = limit.subject, summary.measured_text(limit), summary.bound_text(limit)
         outcome = Text(limit.outcome, "green" if limit.outcome == "pass" else "bold red")
         grid.add_row(*(_text(text, console) for text in texts), outcome)
     console.print(grid)
-    if more := len(limits[_MOST_ROWS:]):
+    if more := len(limits[_MAX_ROWS:]):
         console.print(Text(f"{more} more limits are in the report.", "dim"))
     console.print()

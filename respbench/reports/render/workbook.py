@@ -18,8 +18,8 @@ from respbench.reports.render.folder import DistinctNames
 from respbench.reports.render.sheet_cells import copy_with_cells
 from respbench.reports.render.tables import blocks_of, plain_rows
 
-MOST_ROWS = 50_000  # well within Excel's limit, and quick to open
-MOST_COMMENTS = 2000  # a sheet; they are held in memory, and slow Excel down
+MAX_ROWS = 50_000  # well within Excel's limit, and quick to open
+MAX_COMMENTS = 2000  # a sheet; they are held in memory, and slow Excel down
 _FIXED_DATE = datetime(2000, 1, 1)  # so that the same tables give the same bytes
 
 
@@ -38,7 +38,7 @@ def _add_sheets(book: Any, report: Report, tables: Sequence[Table]) -> dict[int,
     book.set_properties({"title": printable(report.title), "created": _FIXED_DATE})
     for table in (_summary_table(report), *tables, summary.archives_table(report)):
         sheet = book.add_worksheet(names.take(_sheet_name(table.name)))
-        if len(table.rows) > MOST_ROWS:
+        if len(table.rows) > MAX_ROWS:
             # None rather than some, so that nobody averages a part and takes it for the whole.
             text = f"Its {len(table.rows)} rows are too many for this file: see its CSV in tables/."
             sheet.write_string(0, 0, text)
@@ -89,9 +89,9 @@ def _number_format(column: Column) -> str:
 
 
 def _write_comments(sheet: Any, table: Table) -> None:
-    missing = itertools.islice(_missing_cells(table), MOST_COMMENTS)
+    missing = itertools.islice(_missing_cells(table), MAX_COMMENTS)
     for count, (row, column, reason) in enumerate(missing, start=1):
-        if count == MOST_COMMENTS:
+        if count == MAX_COMMENTS:
             reason += "\nThe reasons for later empty cells are in the CSV file's note column."
         sheet.write_comment(row, column, printable(reason))
 

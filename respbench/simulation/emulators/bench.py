@@ -18,7 +18,7 @@ from respbench.instruments.packet_sensor import PacketConfig
 from respbench.instruments.scpi_generator import ScpiGeneratorConfig
 from respbench.instruments.zaber import ZaberConfig
 from respbench.simulation.emulators.carriage import Array
-from respbench.simulation.emulators.clock import Clock
+from respbench.simulation.emulators.clock import EmulatorClock
 from respbench.simulation.emulators.daq import Acquisition, DaqEmulator
 from respbench.simulation.emulators.daq_models import LARGE_DAQ, USB_6009, USB_6210, DaqModel
 from respbench.simulation.emulators.faults import Emulator
@@ -46,7 +46,7 @@ class EmulatedBench:
     def __init__(
         self, rig: Rig, *, seed: int = 0, speed: float = 1.0, on_person: bool | None = None
     ) -> None:
-        self.clock = Clock(speed)
+        self.clock = EmulatorClock(speed)
         self.daq: DaqEmulator | None = None
         self.stage: ZaberEmulator | GalilEmulator | None = None
         self.load: RelayEmulator | None = None

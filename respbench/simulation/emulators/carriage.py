@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from respbench.simulation.emulators.clock import Clock
+from respbench.simulation.emulators.clock import EmulatorClock
 
 Array = NDArray[np.float64]
 Path = Callable[[Array], Array]  # seconds since it began, to millimetres
@@ -26,7 +26,7 @@ class _Piece(NamedTuple):
 class Carriage:
     """Positions are in mm above the home sensor."""
 
-    def __init__(self, clock: Clock, position_mm: float) -> None:
+    def __init__(self, clock: EmulatorClock, position_mm: float) -> None:
         self._clock = clock
         self._lock = threading.RLock()
         self._pieces = [_Piece(0.0, 0.0, lambda t: np.full_like(t, position_mm))]

@@ -9,7 +9,7 @@ from respbench.config.errors import InputError, Problem
 _HOLD_LAPSES_S = 1.0
 
 
-class Clock:
+class EmulatorClock:
     """Runs at `speed` times real time."""
 
     def __init__(self, speed: float = 1.0) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from respbench.config.errors import import_extra
-from respbench.simulation.emulators.clock import Clock
+from respbench.simulation.emulators.clock import EmulatorClock
 from respbench.simulation.emulators.daq_models import USB_6009, DaqModel
 from respbench.simulation.emulators.faults import LOOPBACK, Emulator, Fault
 
@@ -65,7 +65,12 @@ class DaqEmulator(Emulator):
     """An injected fault's `when` is matched against the call's name, such as b"Read"."""
 
     def __init__(
-        self, clock: Clock, source: Source, *, device: str = "Dev1", model: DaqModel = USB_6009
+        self,
+        clock: EmulatorClock,
+        source: Source,
+        *,
+        device: str = "Dev1",
+        model: DaqModel = USB_6009,
     ) -> None:
         super().__init__()
         self._grpc = import_extra("grpc", "grpc")

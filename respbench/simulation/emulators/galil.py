@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from respbench.simulation.emulators.carriage import Array, Carriage
-from respbench.simulation.emulators.clock import Clock
+from respbench.simulation.emulators.clock import EmulatorClock
 from respbench.simulation.emulators.server import DialogueServer
 
 _PVT_SLOTS = 255
@@ -37,7 +37,7 @@ class GalilEmulator(DialogueServer):
 
     def __init__(
         self,
-        clock: Clock,
+        clock: EmulatorClock,
         *,
         step_size_um: float,
         length_mm: float,

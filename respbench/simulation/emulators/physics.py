@@ -12,11 +12,11 @@ import numpy as np
 from respbench.config.rig import Channel
 from respbench.instruments.roles import Line, Packet, Waveform
 from respbench.simulation.emulators.carriage import Array, Carriage
-from respbench.simulation.emulators.clock import Clock
+from respbench.simulation.emulators.clock import EmulatorClock
 from respbench.simulation.world import World
 
 _IDLE_RATE_HZ = 1000.0
-_LONGEST_IDLE_STEP_S = 5.0
+_MAX_IDLE_STEP_S = 5.0
 _DAQ_HAS_LEFT_S = 0.5
 
 
@@ -32,7 +32,7 @@ class Physics:
     So each change of load or waveform is kept with its time, and takes effect at its own sample.
     """
 
-    def __init__(self, world: World, clock: Clock) -> None:
+    def __init__(self, world: World, clock: EmulatorClock) -> None:
         self._world, self._clock = world, clock
         self._lock = threading.RLock()
         self._zero_s = clock.now_s()  # the clock's time at the world's time zero
@@ -91,8 +91,8 @@ class Physics:
             self._world.configure({}, _IDLE_RATE_HZ)
             self._reader = None
         behind_s = self._clock.now_s() - self._zero_s - self._world.time_s
-        self._zero_s += max(0.0, behind_s - _LONGEST_IDLE_STEP_S)
-        self._render(int(min(behind_s, _LONGEST_IDLE_STEP_S) * _IDLE_RATE_HZ), _IDLE_RATE_HZ)
+        self._zero_s += max(0.0, behind_s - _MAX_IDLE_STEP_S)
+        self._render(int(min(behind_s, _MAX_IDLE_STEP_S) * _IDLE_RATE_HZ), _IDLE_RATE_HZ)
 
     def _render(self, count: int, rate_hz: float) -> Array:
         parts, wirings = [self._world.render(0)], self._wirings

@@ -16,7 +16,7 @@ from respbench.simulation.emulators.faults import LOOPBACK, Emulator, Fault
 
 _IDLE_S = 0.05
 _PIECE_GAP_S = 0.002
-_LONGEST_REQUEST = 4096
+_MAX_REQUEST = 4096
 
 
 class Peer(Protocol):
@@ -105,7 +105,7 @@ class ByteServer(Emulator, ABC):
     def _receive(self, peer: Peer, wait_s: float = _IDLE_S) -> bytes:
         if not select.select([peer], [], [], wait_s)[0]:
             return b""
-        data = peer.recv(_LONGEST_REQUEST)
+        data = peer.recv(_MAX_REQUEST)
         if not data:
             raise ConnectionResetError
         return data
@@ -151,7 +151,7 @@ class DialogueServer(ByteServer):
     def _serve(self, peer: Peer) -> None:
         rest = b""
         while not self._closed.is_set():
-            requests, rest = self._split(rest[-_LONGEST_REQUEST:] + self._receive(peer))
+            requests, rest = self._split(rest[-_MAX_REQUEST:] + self._receive(peer))
             for request in requests:
                 self._reply(peer, request)
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from respbench.simulation.emulators.carriage import Carriage
-from respbench.simulation.emulators.clock import Clock
+from respbench.simulation.emulators.clock import EmulatorClock
 from respbench.simulation.emulators.server import DialogueServer
 
 _COMMAND = re.compile(
@@ -29,7 +29,7 @@ class ZaberEmulator(DialogueServer):
 
     def __init__(
         self,
-        clock: Clock,
+        clock: EmulatorClock,
         *,
         step_size_um: float,
         length_mm: float,

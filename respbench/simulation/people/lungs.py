@@ -16,7 +16,7 @@ BLOW_S = 15.0
 _BLOW_RISE_S = 0.03
 _SLOW_LUNG_SHARE = 0.2
 _SLOW_LUNG_FACTOR = 2.8
-_LEAST_BREATH_L = 0.02
+_MIN_BREATH_L = 0.02
 
 
 def tidal_curve(skew: float) -> Curve:
@@ -114,7 +114,7 @@ class Lungs:
         rising = False
         for leg, after in zip(self._legs, self._legs[1:], strict=False):
             change_l = after.volume_l - leg.volume_l
-            if abs(change_l) > _LEAST_BREATH_L and (change_l > 0) != rising:
+            if abs(change_l) > _MIN_BREATH_L and (change_l > 0) != rising:
                 turns.append(leg)
                 rising = not rising
         return [

@@ -10,7 +10,16 @@ from respbench.simulation.people.breathing import DEPTHS, Breathing, Demand
 from respbench.simulation.people.gait import Gait, extra_uptake_ml_kg_min
 from respbench.simulation.people.lungs import Lungs, Move
 from respbench.simulation.people.traits import CIRCUMFERENCE_PER_DISPLACEMENT, draw_traits
-from respbench.simulation.scene import GRAVITY_M_S2, SITES, Answer, Body, Cue, Motion, Site, Step
+from respbench.simulation.scene import (
+    GRAVITY_M_S2,
+    SITES,
+    Answer,
+    Body,
+    SceneCue,
+    SceneMotion,
+    SceneStep,
+    Site,
+)
 from respbench.simulation.signals import Array, Glide, Wander
 
 _LYING = ("supine", "left", "right")
@@ -41,7 +50,7 @@ class Person(Body):
         self._up = [Glide(part) for part in posture.up]
         self._roll_start_s, self._roll_mm = -math.inf, 0.0
 
-    def motion(self, times_s: Array) -> Motion:
+    def motion(self, times_s: Array) -> SceneMotion:
         volume_l, chest_l, flow_l_s = self.lungs.at(times_s)
         parts_l: dict[Site, Array] = {"chest": chest_l, "abdomen": volume_l - chest_l}
         jolts_mm, heave_mm = self.gait.jolts_mm(times_s), self._heave_mm(times_s)
@@ -54,14 +63,14 @@ class Person(Body):
                 girth_mm += jolts_mm[site]
             circumference_mm[site] = girth_mm + 0.4 * heave_mm
             displacement_mm[site] = girth_mm / CIRCUMFERENCE_PER_DISPLACEMENT + heave_mm
-        return Motion(circumference_mm, displacement_mm, volume_l, flow_l_s)
+        return SceneMotion(circumference_mm, displacement_mm, volume_l, flow_l_s)
 
     def acceleration_m_s2(self, times_s: Array) -> Array:
         up = np.array([part(times_s) for part in self._up])
         length = np.sqrt(np.maximum((up * up).sum(axis=0), 0.01))
         return np.asarray(GRAVITY_M_S2 * up / length + self.gait.acceleration_m_s2(times_s))
 
-    def begin_step(self, step: Step) -> None:
+    def begin_step(self, step: SceneStep) -> None:
         now_s = step.start_s
         self.lungs.catch_up(now_s)
         speed_km_h = max(step.number("treadmill_speed", "km/h", 0.0), 0.0)
@@ -80,7 +89,7 @@ class Person(Body):
         )
         self._release(now_s)
 
-    def cue(self, cue: Cue) -> None:
+    def cue(self, cue: SceneCue) -> None:
         now_s, word, breathing = cue.time_s, cue.word, self._breathing
         self.lungs.catch_up(now_s)
         commands = {

@@ -16,7 +16,7 @@ SENSORS: Catalogue[type[AnySensor]] = Catalogue(
         "em-belt": "respbench.simulation.sensors.em_belt:EmBelt",
         "generic": "respbench.simulation.sensors.generic:GenericSensor",
         "loopback": "respbench.simulation.sensors.loopback:Loopback",
-        "marker": "respbench.simulation.sensors.marker:Marker",
+        "marker": "respbench.simulation.sensors.marker:MarkerButton",
         "membrane": "respbench.simulation.sensors.membrane:Membrane",
         "piezo-belt": "respbench.simulation.sensors.piezo_belt:PiezoBelt",
         "spirometer": "respbench.simulation.sensors.spirometer:Spirometer",
@@ -30,7 +30,7 @@ LINE_SOURCES: Catalogue[type[LineSource[Any]]] = Catalogue(
     "respbench.line_models",
     {
         "breath-counter": "respbench.simulation.sensors.breath_counter:BreathCounter",
-        "heartbeat": "respbench.simulation.sensors.heartbeat:Heartbeat",
+        "heartbeat": "respbench.simulation.sensors.heartbeat:HeartbeatSensor",
     },
 )
 

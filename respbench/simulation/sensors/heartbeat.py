@@ -14,7 +14,7 @@ class HeartbeatParameters(ModelParameters):
     interval_s: Seconds = Field(default=1.0, alias="interval", ge=0.01, description="Per line.")
 
 
-class Heartbeat(LineSource[HeartbeatParameters]):
+class HeartbeatSensor(LineSource[HeartbeatParameters]):
     parameters_type = HeartbeatParameters
 
     def prepare(self) -> None:

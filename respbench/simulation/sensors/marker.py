@@ -14,7 +14,7 @@ class MarkerParameters(SensorParameters):
     width_s: Seconds = Field(default=0.1, alias="width", gt=0, description="Of each press.")
 
 
-class Marker(Sensor[MarkerParameters]):
+class MarkerButton(Sensor[MarkerParameters]):
     parameters_type = MarkerParameters
 
     def render(self, scene: Scene) -> Array:

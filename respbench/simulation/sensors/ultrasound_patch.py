@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from respbench.config.schema import InUnit, Millimetres, Volts
-from respbench.simulation.scene import Scene, Step
+from respbench.simulation.scene import Scene, SceneStep
 from respbench.simulation.sensor import Sensor, SensorParameters
 from respbench.simulation.signals import Array, Lag, Wander
 
@@ -49,7 +49,7 @@ class UltrasoundPatch(Sensor[PatchParameters]):
         drive = 1 + _DRIVE_WANDER * self._drive(scene.times_s)
         return self._envelope(contact_v * drive * np.exp(-per_mm * gap_mm), scene.rate_hz)
 
-    def _in_conditions(self, step: Step) -> tuple[float, float]:
+    def _in_conditions(self, step: SceneStep) -> tuple[float, float]:
         """Bending and turning take the receiver off the beam's axis; warm, damp air absorbs."""
         bend_rad = step.number("curvature", "/m", 0.0) * _LENGTH_M
         off_axis_rad = math.hypot(bend_rad, math.radians(step.number("rotation", "deg", 0.0)))

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from respbench.reports.model import Column, Figure, Limit, Missing, Report, Section, Source, Table
+from respbench.dataset.facts import Source
+from respbench.reports.model import Column, Figure, Limit, Missing, Report, Section, Table
 
 AWKWARD = [
     "=1+1", "<b>", "50% & $x_1$", "../a", "Ω Ω µ μ Zoë Đức", "[red]x[/]", "-- ~^\\{#}", "@SUM(A1)",

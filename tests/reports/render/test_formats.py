@@ -14,13 +14,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from rich.console import Console
 
-from respbench.reports.bland_altman import concordance_columns, limits_columns
 from respbench.reports.long_rows import LongRows
 from respbench.reports.model import Column, Figure, Missing, Table
 from respbench.reports.render import figures, page, workbook, write_report
 from respbench.reports.render.display import show_number, show_table
 from respbench.reports.render.latex import escape
 from respbench.reports.render.terminal import print_summary
+from respbench.sections.common.bland_altman import concordance_columns, limits_columns
 from tests.reports.render.samples import AWKWARD, awkward_report, report_of, section_of, table_of
 from tests.support.browser import A4_WIDTH_PX, browser_page
 
@@ -186,7 +186,7 @@ def test_the_same_report_gives_the_same_bytes(folder, tmp_path):
 
 
 def test_long_tables_are_whole_in_the_csv_and_pointed_to_elsewhere(tmp_path, monkeypatch):
-    monkeypatch.setattr(workbook, "MOST_ROWS", 249)
+    monkeypatch.setattr(workbook, "MAX_ROWS", 249)
     rows = [{"i": 7000 + i} for i in range(250)]
     data = table_of("data", [{"j": 98765}], role="data")
     html = write_report(report_of(section_of(table_of("long", rows), data)), tmp_path).read_text(
@@ -263,7 +263,7 @@ def test_figures_beyond_the_budget_are_linked_and_workers_draw_the_same(tmp_path
     report = report_of(section_of(figures=drawings))
     write_report(report, tmp_path / "one")
     png = (tmp_path / "one/figures/f.png").read_bytes()
-    monkeypatch.setattr(page, "MOST_IMAGE_BYTES", len(png))
+    monkeypatch.setattr(page, "MAX_IMAGE_BYTES", len(png))
     monkeypatch.setattr(figures, "_FIGURES_WORTH_A_PROCESS", 1)
     html = write_report(report, tmp_path / "two", jobs=2).read_text("utf-8")
     assert (tmp_path / "two/figures/f_2.png").read_bytes() == png
@@ -294,4 +294,4 @@ def test_a_wide_table_is_split_and_loses_no_column():
     blocks = show_table(Table("t", "T", columns, rows), 10).blocks(80, gap=2)
     assert {block[0].heading for block in blocks} == {"Channel"}
     assert [c.heading for block in blocks for c in block[1:]] == [c.heading for c in columns[1:]]
-    assert all(sum(c.least_width + 2 for c in block) <= 80 for block in blocks)
+    assert all(sum(c.min_width + 2 for c in block) <= 80 for block in blocks)

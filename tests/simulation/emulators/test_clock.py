@@ -13,7 +13,7 @@ def real(monkeypatch):
 
 
 def test_a_fast_clock_waits_for_its_reader_but_not_for_ever(real):
-    fast = clock.Clock(10)
+    fast = clock.EmulatorClock(10)
     fast.hold_at(2)
     times_s = []
     for real.now_s in (100.1, 100.9, 101.5):
@@ -22,7 +22,7 @@ def test_a_fast_clock_waits_for_its_reader_but_not_for_ever(real):
 
 
 def test_real_time_waits_for_nobody(real):
-    true = clock.Clock()
+    true = clock.EmulatorClock()
     true.hold_at(0.1)
     real.now_s += 0.5
     assert true.now_s() == 0.5

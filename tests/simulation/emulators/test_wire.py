@@ -4,7 +4,7 @@ import socket
 
 import pytest
 
-from respbench.simulation.emulators.clock import Clock
+from respbench.simulation.emulators.clock import EmulatorClock
 from respbench.simulation.emulators.galil import GalilEmulator
 from respbench.simulation.emulators.relays import RelayEmulator
 from respbench.simulation.emulators.scpi import GeneratorEmulator
@@ -25,7 +25,7 @@ def test_zabers_own_library_can_drive_the_stage(tmp_path):
 
     # Native units need no device database, and this keeps the library from looking for one.
     zaber.Library.set_device_db_source(zaber.DeviceDbSourceType.FILE, str(tmp_path / "none"))
-    with ZaberEmulator(Clock(20), step_size_um=1, length_mm=50, position_mm=3) as emulator:
+    with ZaberEmulator(EmulatorClock(20), step_size_um=1, length_mm=50, position_mm=3) as emulator:
         host, port = emulator.address.split(":")
         with Connection.open_tcp(host, int(port)) as connection:
             connection.default_request_timeout = 10_000
@@ -62,7 +62,7 @@ def test_the_relay_board_gives_its_makers_example_frames(framing, request_hex, r
 
 def test_the_galil_refuses_with_a_bare_question_mark():
     reply = b"?1 Unrecognized command\r\n:?20 Begin not valid with motor off\r\n: 500.0000\r\n:"
-    with GalilEmulator(Clock(), step_size_um=1, length_mm=50) as emulator:
+    with GalilEmulator(EmulatorClock(), step_size_um=1, length_mm=50) as emulator:
         assert exchange(emulator, b"sha\rTC1\rBGA;TC1\rMG 500\r", len(reply)) == reply
 
 

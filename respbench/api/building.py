@@ -1,0 +1,217 @@
+"""From archives to a report. It depends on the archives and their corrections alone."""
+
+import traceback
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from respbench.config.document import Document, load_document, parse_document
+from respbench.config.errors import BadValueError, InputError, Problem, RespbenchError
+from respbench.config.schema import validate
+from respbench.dataset.facts import NotMeasurableError
+from respbench.dataset.finding import RunFiles, find_runs, pooling_key
+from respbench.reports.definition import Options
+from respbench.reports.model import Column, Limit, Method, Missing, Report, Section
+from respbench.reports.parallel import map_with_helpers
+from respbench.reports.requests import read_requests
+from respbench.sections.catalogue import ANALYSES, AUTOMATIC
+
+
+@dataclass(frozen=True)
+class _Request:
+    options: Options
+    automatic: bool = False
+
+
+@dataclass(frozen=True)
+class _NoResult:
+    reason: str  # empty when the analysis simply does not apply
+    is_fault: bool = False
+
+
+@dataclass(frozen=True)
+class _Job:
+    run: RunFiles
+    requests: Sequence[_Request]
+    method: Method
+
+
+def build_report(
+    paths: Sequence[Path],
+    *,
+    method: Method = "default",
+    analyses: Sequence[str] = (),
+    protocol: Path | None = None,
+    jobs: int = 1,
+) -> Report:
+    """With `protocol`, its `report` entries replace those in the archives, and versions pool."""
+    found = find_runs(paths)
+    if not found.runs:
+        raise InputError(*found.unusable)
+    groups = _group(found.runs, pool_versions=protocol is not None)
+    requests = {label: _requests(runs[0], protocol, analyses) for label, runs in groups.items()}
+    work = [_Job(run, requests[label], method) for label, runs in groups.items() for run in runs]
+    by_run = map_with_helpers(_measure, work, min(jobs, len(work)) - 1)
+    measured = {job.run.facts.number: own for job, own in zip(work, by_run, strict=True)}
+    sections, faults = [], [f"Not used: {problem}" for problem in found.unusable]
+    for label, runs in groups.items():
+        for i, request in enumerate(requests[label]):
+            results = [(run, measured[run.facts.number][i]) for run in runs]
+            if section := _summarise(request.options, results, method, faults):
+                sections.append(_labelled(section, label) if len(groups) > 1 else section)
+    names = dict.fromkeys(run.headers[0].info.protocol_name or "Recording" for run in found.runs)
+    used = [run for run in found.runs if not run.facts.left_out]
+    return Report(
+        title=", ".join(names),
+        method=method,
+        sources=[source for run in found.runs for source in run.sources()],
+        sections=sections,
+        notices=[*found.notices, *_pooling_notices(groups), *_run_notices(found.runs)],
+        corrections=[
+            f"{header.path.name}: {text}"
+            for run in found.runs
+            for header in run.headers
+            for text in header.corrected.applied
+        ],
+        faults=faults,
+        incomplete=not used or any(run.missing_steps() for run in used),
+    )
+
+
+def _group(runs: Sequence[RunFiles], pool_versions: bool) -> dict[str, list[RunFiles]]:
+    groups = defaultdict(list)
+    for run in runs:
+        simulated, name, version = pooling_key(run)
+        label = "all versions" if pool_versions else f"{name} {version}" if name else "imported"
+        groups[f"{label}, simulated" if simulated else label].append(run)
+    return groups
+
+
+def _pooling_notices(groups: dict[str, list[RunFiles]]) -> Iterator[str]:
+    if len(groups) > 1:
+        yield (
+            f"These archives are of {len(groups)} kinds, reported apart: {'; '.join(groups)}. "
+            "To pool versions of a protocol, name one with --protocol. Simulated and real runs "
+            "are never pooled."
+        )
+    for runs in groups.values():
+        if len(versions := {pooling_key(run) for run in runs}) > 1:
+            yield f"{len(versions)} protocol versions are pooled here, as --protocol asked."
+
+
+def _run_notices(runs: Sequence[RunFiles]) -> Iterator[str]:
+    for run in runs:
+        label, last = run.facts.label, run.headers[-1]
+        if run.facts.left_out:
+            yield f"{label} is left out: {run.facts.left_out}."
+        elif missing := run.missing_steps():
+            ending = f"{last.status}: {last.reason.rstrip('.')}" if last.reason else last.status
+            why = "skipped or left out" if last.status == "complete" else ending
+            yield f"{label} lacks {missing} of its planned steps, or their answers ({why})."
+        elif last.status != "complete":
+            yield f"{label} ended as {last.status}: {last.reason}"
+
+
+def _requests(run: RunFiles, protocol: Path | None, only: Sequence[str]) -> list[_Request]:
+    name = f"the protocol in {run.headers[0].path.name}"
+    document = parse_document(run.protocol_text or "report: []", name)
+    document = load_document(protocol) if protocol else document
+    named = read_requests(document, ANALYSES)
+    document.raise_problems()
+    listed = {options.analysis for options in named}
+    requests = [_Request(o) for o in named if o.enabled and (not only or o.analysis in only)]
+    for name in dict.fromkeys(only or AUTOMATIC):
+        if name not in listed:
+            requests.append(_Request(_default_options(name), automatic=not only))
+    return requests
+
+
+def _default_options(name: str) -> Options:
+    place = f"--analysis {name}"
+    try:
+        model = ANALYSES.load(name).options
+    except BadValueError as error:
+        raise InputError(Problem(error.cause, error.remedy, place=place)) from error
+    document: Document = parse_document(f"analysis: {name}", "")
+    options: Options | None = validate(model, document)
+    if options is None:
+        remedy = "Write it as an entry under 'report' in a YAML file, and give that as --protocol."
+        raise InputError(*(Problem(p.cause, remedy, place=place) for p in document.problems))
+    return options
+
+
+def _measure(job: _Job) -> list[Any]:
+    results: list[Any] = []
+    with job.run.open() as run:
+        for request in job.requests:
+            analysis = ANALYSES.load(request.options.analysis)
+            try:
+                barred = run.facts.left_out and not analysis.sees_left_out
+                if barred or (request.automatic and analysis.applies and not analysis.applies(run)):
+                    results.append(_NoResult(""))
+                else:
+                    results.append(analysis.measure(run, request.options, job.method))
+            except Exception as error:  # one analysis of one run must not sink the rest
+                results.append(_no_result(error))
+    return results
+
+
+def _no_result(error: Exception) -> _NoResult:
+    if isinstance(error, NotMeasurableError | RespbenchError | BadValueError):
+        return _NoResult(str(error), is_fault=isinstance(error, RespbenchError))
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    where = f"{Path(frame.filename).name}, line {frame.lineno}"
+    return _NoResult(f"it failed with {error!r} in {where}; please report this", is_fault=True)
+
+
+def _summarise(
+    options: Options, results: Sequence[tuple[RunFiles, Any]], method: Method, faults: list[str]
+) -> Section | None:
+    name = options.analysis
+    usable = [(run.facts, result) for run, result in results if not isinstance(result, _NoResult)]
+    failed = [(run.facts.label, r) for run, r in results if isinstance(r, _NoResult) and r.reason]
+    section = None
+    try:
+        section = ANALYSES.load(name).summarise(usable, options, method) if usable else None
+    except Exception as error:
+        failed.append(("the report", _no_result(error)))
+    if not failed:
+        return section
+    warnings: list[str] = []
+    for label, result in failed:
+        text = f"No {name} analysis for {label}: {result.reason.rstrip('.')}."
+        (faults if result.is_fault else warnings).append(text)
+    section = section or Section(name.replace("_", " ").capitalize(), "It could not be made.")
+    # A limit cannot be passed by a run on which it was never measured.
+    has_limits = any(value is not None for _, value in getattr(options, "limits", None) or ())
+    unmeasured = [
+        Limit(
+            f"{name}: runs within its limits ({label})", Missing(result.reason), 1, "", "at least"
+        )
+        for label, result in failed
+        if has_limits
+    ]
+    return replace(
+        section, warnings=[*warnings, *section.warnings], limits=[*section.limits, *unmeasured]
+    )
+
+
+def _labelled(section: Section, group: str) -> Section:
+    """Keep a group's rows, figures and files apart from those of the other groups."""
+    tables = [
+        replace(
+            table,
+            columns=[Column("group", "Group"), *table.columns],
+            rows=[{"group": group, **row} for row in table.rows],
+        )
+        for table in section.tables
+    ]
+    return replace(
+        section,
+        title=f"{section.title} ({group})",
+        tables=tables,
+        limits=[replace(limit, subject=f"{limit.subject} ({group})") for limit in section.limits],
+        warnings=[f"{group}: {warning}" for warning in section.warnings],
+    )

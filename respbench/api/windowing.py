@@ -1,0 +1,71 @@
+"""Opening the operator's window before a run, and giving it the verdict afterwards."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from respbench.api.live.messages import Outcome, Tone
+from respbench.api.live.process import NotStartedError
+from respbench.api.live.window_interface import WindowInterface
+from respbench.api.reporting import ReportResult
+from respbench.config.errors import InputError, Problem, RespbenchError, import_extra
+
+ATTENDED_LINGER_S = 600.0
+UNATTENDED_LINGER_S = 2.0
+_VERDICTS: dict[str, tuple[str, Tone]] = {
+    "pass": ("PASS: every limit is met", "good"),
+    "fail": ("FAIL: a limit is not met", "bad"),
+    "incomplete": ("INCOMPLETE: part of the run or its report is missing", "bad"),
+    "no limits": ("Done. The protocol sets no limits", "plain"),
+}
+
+
+def open_window(otherwise: str) -> WindowInterface:
+    """`otherwise` says what can be done without a window."""
+    try:
+        return WindowInterface()
+    except NotStartedError as error:
+        # Only now is Qt loaded into this process, which is about to end.
+        for module in ("PySide6.QtWidgets", "pyqtgraph"):
+            import_extra(module, "window")
+        lines = str(error).splitlines() or ["it did not answer"]
+        if "Traceback (most recent call last):" in lines:
+            cause = f"the window could not start ({lines[-1]})"
+            raise InputError(Problem(cause, f"Reinstall respbench, or {otherwise}.")) from error
+        cause = f"there is no display that the window can use ({lines[0].strip()})"
+        raise InputError(Problem(cause, f"Run it on a desktop, or {otherwise}.")) from error
+
+
+class RunWindow:
+    """The window outlives the run, and for a person the command too, to show how it ended."""
+
+    def __init__(self, *, attended: bool) -> None:
+        self.interface = open_window("leave out --window")
+        self._attended = attended
+        self._linger_s = ATTENDED_LINGER_S if attended else UNATTENDED_LINGER_S
+        self._outcome: Outcome | None = None
+
+    def conclude(self, archive: Path, report: ReportResult | None) -> None:
+        headline, tone = _VERDICTS[report.verdict] if report else ("Recorded", "plain")
+        lines = (f"Archive: {archive}", *(report.warnings if report else ()))
+        page = str(report.path.resolve()) if report else ""
+        self._outcome = Outcome(headline, tone, lines, page, self._linger_s)
+
+    def fail(self, error: Exception) -> None:
+        lines = tuple(str(error).splitlines())
+        self._outcome = Outcome("There is no verdict", "bad", lines, "", self._linger_s)
+
+    def finish(self) -> None:
+        self.interface.finish(self._outcome, wait=not self._attended)
+
+
+@contextmanager
+def run_window(*, attended: bool) -> Iterator[RunWindow]:
+    window = RunWindow(attended=attended)
+    try:
+        yield window
+    except (RespbenchError, OSError) as error:
+        window.fail(error)
+        raise
+    finally:
+        window.finish()

@@ -1,0 +1,1 @@
+"""Finding runs, and the corrected view of each."""

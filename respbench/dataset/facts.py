@@ -1,0 +1,36 @@
+"""What is known of a run and its archives without reading a signal."""
+
+from dataclasses import dataclass
+
+
+class NotMeasurableError(Exception):
+    """This run lacks what the analysis needs. The text says what, and becomes a warning."""
+
+
+@dataclass(frozen=True)
+class RunFacts:
+    number: int  # from 1, in order of subject and time; the `run` column of tables
+    subject: str  # empty on the bench
+    started_at: str
+    status: str
+    simulated: bool
+    checksums: tuple[str, ...]
+    left_out: str = ""  # why, if the subject withdrew or a correction excludes the run
+
+    @property
+    def label(self) -> str:
+        return self.subject or f"run {self.number}"
+
+
+@dataclass(frozen=True)
+class Source:
+    """One archive. `run` is the number by which tables refer to it."""
+
+    run: int
+    file: str  # its name only, so that a report is the same wherever the archive lies
+    sha256: str
+    protocol: str
+    subject: str
+    started_at: str
+    status: str
+    simulated: bool

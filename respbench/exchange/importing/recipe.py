@@ -1,0 +1,291 @@
+"""A recipe: a small YAML file that joins recordings, and gives them steps, settings and answers."""
+
+import difflib
+import math
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+import yaml
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from respbench.archive.records import Setting
+from respbench.config.calibration import read_calibration
+from respbench.config.devices import parse_load_ohm
+from respbench.config.document import Document, Location, load_document
+from respbench.config.errors import BadValueError, InputError, Problem
+from respbench.config.quantities import is_convertible, parse_quantity, split_quantity
+from respbench.config.schema import (
+    AnyCase,
+    Hertz,
+    Kind,
+    Name,
+    Names,
+    OneOrMore,
+    Schema,
+    Seconds,
+    validate,
+)
+from respbench.exchange.importing.job import (
+    ChannelChoice,
+    FileChoice,
+    ImportJob,
+    StepChoice,
+    read_decimal,
+    read_delimiter,
+)
+from respbench.exchange.importing.model import ReadOptions
+
+
+class RecipeChannel(Schema):
+    column: str = Field(description="A header, or a number from 1.")
+    kind: Annotated[Kind, AnyCase] = Field(description="What the signal follows.")
+    unit: str = Field(default="", description="What the column is in, or what `scale` gives.")
+    scale: str | None = Field(default=None, description="Such as 2 L/s/V, or a plain factor.")
+    zero: str | None = Field(default=None, description="The column's value that means zero.")
+    invert: bool = Field(default=False, description="Yes if it falls on inspiration.")
+    calibration: str | None = Field(default=None, description="A bench calibration file.")
+    properties: dict[Name, str] = Field(default={}, description="Facts about the sensor.")
+
+
+class RecipeReadOptions(Schema):
+    """The command's options. At the top of a recipe they hold for every file without its own."""
+
+    channels: dict[Name, RecipeChannel] = Field(default={}, description="Default: all of them.")
+    time: str | None = Field(default=None, description="The time column.")
+    time_unit: str | None = Field(default=None, description="The time column's unit.")
+    rate_hz: Hertz | None = Field(default=None, alias="rate", gt=0, description="The sample rate.")
+    resample: bool = Field(default=False, description="Put uneven rows on an even grid.")
+    split: bool = Field(default=False, description="Start a new block where time goes back.")
+    delimiter: Annotated[str, AfterValidator(read_delimiter)] | None = None
+    decimal: Annotated[str, AfterValidator(read_decimal)] | None = None
+    skip: int = Field(default=0, ge=0, description="Lines to pass over at the top.")
+    missing: Names = Field(default=(), description="What stands for a missing sample.")
+    encoding: str | None = Field(default=None, description="Such as cp1250.")
+    part: str | None = Field(default=None, description="Only this sheet, group or block.")
+
+
+def _path_is_entry(value: object) -> object:
+    return {"file": value} if isinstance(value, str) else value
+
+
+class RecipeFile(RecipeReadOptions):
+    file: str = Field(description="Its path, relative to the recipe.")
+    offset_s: Seconds = Field(default=0.0, alias="offset", ge=0, description="Its late start.")
+
+
+class RecipeStep(Schema):
+    name: Name = Field(description="What the report's entries call it.")
+    group: str = Field(default="", description="The groups around it, joined by /.")
+    phase: str = Field(default="", description="A label under which steps are pooled.")
+    file: str | None = Field(default=None, description="The file that holds it.")
+    block: int | None = Field(default=None, ge=1, description="The block that holds it.")
+    from_s: Seconds = Field(default=0.0, alias="from", ge=0, description="Default: the start.")
+    to_s: Seconds | None = Field(default=None, alias="to", description="Default: the end.")
+    set: dict[Name, str] = Field(default={}, description="The settings at which it was recorded.")
+    answers: dict[Name, str] = Field(default={}, description="What was measured or noted.")
+
+    @model_validator(mode="after")
+    def _ends_after_it_starts(self) -> "RecipeStep":
+        if self.to_s is not None and self.to_s <= self.from_s:
+            raise BadValueError("'to' is not after 'from'", "Correct one of them.")
+        return self
+
+
+def _moment(text: object) -> datetime:
+    try:
+        return datetime.fromisoformat(str(text))
+    except ValueError as error:
+        remedy = "Write it like 2024-03-01T09:30:00+01:00."
+        raise BadValueError(f"'{text}' is not a date and time", remedy) from error
+
+
+class Recipe(RecipeReadOptions):
+    name: Name | None = Field(default=None, description="The study's name; else the protocol's.")
+    description: str = Field(default="", description="Anything worth keeping with the archive.")
+    subject: str = Field(default="", description="Who was recorded.")
+    started_at: Annotated[datetime, BeforeValidator(_moment)] | None = None
+    simulated: bool = Field(default=False, description="Yes if the files hold simulated data.")
+    files: Annotated[
+        tuple[Annotated[RecipeFile, BeforeValidator(_path_is_entry)], ...], OneOrMore
+    ] = ()
+    steps: tuple[RecipeStep, ...] = Field(default=(), description="Default: one for each block.")
+    answers: dict[Name, str] = Field(default={}, description="Facts about the whole run.")
+    protocol: str | None = Field(default=None, description="A protocol whose report to use.")
+    report: Annotated[tuple[dict[str, Any], ...], OneOrMore] = ()
+
+
+@dataclass(frozen=True)
+class Protocols:
+    """What a recipe needs to know of protocols and reports, which lie above this layer."""
+
+    find: Callable[[str | Path], Path]
+    setting_units: Mapping[str, str]
+    # Adds the faults of a document's `report` to its problems, given the names that exist.
+    check_report: Callable[[Document, Mapping[str, list[str]]], object]
+
+
+def read_recipe(path: Path, protocols: Protocols) -> ImportJob:
+    """The job that a recipe describes. All its faults are reported together."""
+    document = load_document(path)
+    recipe = validate(Recipe, document)
+    if recipe is None:
+        document.raise_problems()
+    assert recipe is not None
+    job = _RecipeReader(path.parent, document, recipe, protocols).job()
+    document.raise_problems()
+    return job
+
+
+def in_recipe_words(problem: Problem) -> Problem:
+    """A remedy that names options of the command, with the recipe's keys in their place."""
+    remedy = re.sub(
+        r"--([a-z-]+)", lambda match: f"'{match[1].replace('-', '_')}:'", problem.remedy
+    )
+    return replace(problem, remedy=remedy)
+
+
+class _RecipeReader:
+    def __init__(
+        self, folder: Path, document: Document, recipe: Recipe, protocols: Protocols
+    ) -> None:
+        self._folder = folder
+        self._document = document
+        self._recipe = recipe
+        self._protocols = protocols
+        self._provenance = {"recipe": document.text}
+        self._files: list[FileChoice] = []
+
+    def job(self) -> ImportJob:
+        recipe = self._recipe
+        for i, entry in enumerate(recipe.files):
+            self._add_file(entry, ("files", i))
+        steps = [self._step(step, ("steps", i)) for i, step in enumerate(recipe.steps)]
+        if not self._files and not self._document.problems:
+            self._document.report((), "no file is named", "Add 'files', or a 'file' to each step.")
+        answers = self._values(recipe.answers, ("answers",), {})
+        name = self._add_protocol(steps)
+        return ImportJob(
+            self._files, recipe.subject, recipe.name or name, recipe.started_at, recipe.simulated,
+            steps, answers, self._provenance,
+        )  # fmt: skip
+
+    def _path(self, text: str) -> Path:
+        return self._folder / text.replace("\\", "/")  # a recipe may have been written on Windows
+
+    def _add_file(self, entry: RecipeFile, where: Location) -> None:
+        own = entry.model_fields_set
+        own = own | {"time", "rate_hz"} if own & {"time", "rate_hz"} else own
+        values = {
+            key: getattr(entry if key in own else self._recipe, key)
+            for key in RecipeReadOptions.model_fields
+        }
+        channels: dict[str, RecipeChannel] = values.pop("channels")
+        if not (path := self._path(entry.file)).is_file():
+            remedy = "Give its path from the recipe's folder."
+            self._document.report((*where, "file"), f"there is no file '{entry.file}'", remedy)
+        choices = [
+            ChannelChoice(name, c.column, c.kind, c.unit, c.scale, c.zero, c.properties)
+            for name, c in channels.items()
+        ]
+        inverted = [name for name, channel in channels.items() if channel.invert]
+        self._files.append(
+            FileChoice(path, ReadOptions(**values), choices, inverted, entry.offset_s)
+        )
+        for name, channel in channels.items():
+            if channel.calibration:
+                self._add_calibration(name, self._path(channel.calibration))
+
+    def _add_calibration(self, channel: str, path: Path) -> None:
+        try:
+            document = load_document(path)
+            read_calibration(document)
+            self._provenance[f"calibration:{channel}"] = document.text
+        except InputError as error:
+            self._document.problems += error.problems
+
+    def _step(self, step: RecipeStep, where: Location) -> StepChoice:
+        self._document.report(where, "", "")
+        place: Problem = self._document.problems.pop()
+        return StepChoice(
+            step.name,
+            place,
+            step.phase,
+            step.group,
+            None if step.file is None else self._file_index(step.file, where),
+            step.block,
+            step.from_s,
+            math.inf if step.to_s is None else step.to_s,
+            self._values(step.set, (*where, "set"), self._protocols.setting_units),
+            self._values(step.answers, (*where, "answers"), {}),
+        )
+
+    def _file_index(self, text: str, where: Location) -> int:
+        found = [i for i, file in enumerate(self._files) if file.path == self._path(text)]
+        if len({self._files[i].options.part for i in found}) > 1:
+            cause = f"several parts of '{text}' are listed under 'files'"
+            self._document.report((*where, "file"), cause, "Give the step a 'block' instead.")
+        if not found:
+            self._add_file(RecipeFile(file=text), where)
+        return found[0] if found else len(self._files) - 1
+
+    def _values(
+        self, texts: Mapping[str, str], where: Location, units: Mapping[str, str]
+    ) -> dict[str, Setting]:
+        values = {}
+        for name, text in texts.items():
+            try:
+                value, unit = _value(name, text, units)
+                values[name] = Setting(value, unit, value)
+            except BadValueError as error:
+                self._document.report((*where, name), error.cause, error.remedy)
+        return values
+
+    def _add_protocol(self, steps: list[StepChoice]) -> str:
+        """Store the text that reports read and pool by, and return its name."""
+        recipe, document = self._recipe, self._document
+        known = {}
+        if self._files and all(file.channels for file in self._files):
+            known["channel"] = [c.name for file in self._files for c in file.channels]
+        if recipe.protocol and recipe.report:
+            document.report(("report",), "'report' and 'protocol' are both given", "Keep one.")
+        elif recipe.report:
+            if steps:
+                known["step"] = [n for s in steps for n in (s.name, *s.group.split("/")) if n]
+            self._protocols.check_report(document, {} if document.problems else known)
+            data = {"report": document.data(("report",))}
+            self._provenance["protocol"] = yaml.safe_dump(data, allow_unicode=True, sort_keys=False)
+        elif recipe.protocol:
+            return self._add_protocol_file(recipe.protocol)
+        return ""
+
+    def _add_protocol_file(self, text: str) -> str:
+        """Its names are not checked: an old study may lack some of its steps and channels."""
+        try:
+            beside = self._path(text)
+            protocol = load_document(self._protocols.find(beside if beside.is_file() else text))
+        except InputError as error:
+            for problem in error.problems:
+                cause = str(replace(problem, remedy="")).rstrip(".")
+                self._document.report(("protocol",), cause, problem.remedy)
+            return ""
+        self._protocols.check_report(protocol, {})
+        self._document.problems += protocol.problems
+        self._provenance["protocol"] = protocol.text
+        return str(protocol.data(("name",)) or "")
+
+
+def _value(name: str, text: str, units: Mapping[str, str]) -> tuple[float | str, str]:
+    """A number with its unit, else text. A setting that protocols know gets its usual unit."""
+    if name not in units and (close := difflib.get_close_matches(name.lower(), units, 1, 0.88)):
+        raise BadValueError(f"'{name}' is not a known setting", f"Did you mean '{close[0]}'?")
+    if unit := units.get(name):
+        return parse_load_ohm(text) if name == "load" else parse_quantity(text, unit), unit
+    if not text.lstrip("+-−.")[:1].isdigit():
+        return text, ""
+    number, unit = split_quantity(text)
+    is_known = not unit or is_convertible(unit, f"{unit} ")  # the space makes it parse the unit
+    return (number, unit) if is_known else (text, "")

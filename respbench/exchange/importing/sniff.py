@@ -1,0 +1,254 @@
+"""Working out a table's layout from its first lines, and refusing to guess when they do not say."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import zip_longest
+from pathlib import Path
+from typing import Literal
+
+from respbench.exchange.importing.cells import (
+    evident_decimal,
+    is_clock,
+    is_date,
+    is_missing,
+    is_number,
+)
+from respbench.exchange.importing.lines import Chunk
+from respbench.exchange.importing.model import FileColumn, ReadOptions, refusal
+from respbench.exchange.importing.rows import SPACES, split_cells
+from respbench.exchange.importing.titles import (
+    SECONDS_PER,
+    bare_unit,
+    folded,
+    is_time_title,
+    looks_like_unit,
+    titled_column,
+    with_distinct_titles,
+)
+
+SAMPLE_LINES = 2000
+_DELIMITERS = ("\t", ";", "|", ",", SPACES)
+_PAIR = re.compile(r"\s*[-+−]?\d+,\d+([eE][-+]?\d+)?\s*")
+_TEXT_TITLE = re.compile(r"(comment|marker|event|note|label|annotation|remark|tag)s?")
+
+Content = Literal["number", "clock", "date", "text", "empty"]
+
+
+@dataclass(frozen=True)
+class Layout:
+    delimiter: str
+    decimal: str
+    first_row: int  # within the sample
+    first_cells: list[str]
+    columns: list[FileColumn]
+    contents: list[Content]
+    double_spaced: bool
+
+
+def sniff(path: Path, sample: Chunk, options: ReadOptions, columns_needed: int) -> Layout:
+    delimiter = options.delimiter or _delimiter(path, sample, options, columns_needed)
+    rows = _rows(sample, delimiter, options)
+    body = _body(rows)
+    if not body:
+        remedy = "Check that it is the right file; if so, give --delimiter or --skip LINES."
+        raise refusal(path, "no table of numbers was found", remedy)
+    contents = [_content(cells) for cells in zip_longest(*body, fillvalue="")]
+    width = Counter(map(len, body)).most_common(1)[0][0]
+    first = _first_row(rows, contents, width)
+    titles, units = _header(path, sample, first, delimiter, contents[:width])
+    width = max(width, len(titles))
+    contents = [_content(cells) for cells in zip_longest(*rows[first:], fillvalue="")]
+    contents = (contents + ["empty"] * width)[:width]
+    titles, units = ((cells + [""] * width)[:width] for cells in (titles, units))
+    for position, title in enumerate(titles):
+        if contents[position] == "empty" and title.strip():
+            contents[position] = "text" if _TEXT_TITLE.fullmatch(folded(title)) else "number"
+    columns = [titled_column(i + 1, title, units[i]) for i, title in enumerate(titles)]
+    numbers = _with_marks(rows[first:], sample.first_line + first, contents)
+    decimal = options.decimal or _decimal(path, numbers, delimiter)
+    double_spaced = len(rows) > first + 3 and not any(sample.lines[first + 1 :: 2])
+    columns = with_distinct_titles(columns)
+    return Layout(delimiter, decimal, first, rows[first], columns, contents, double_spaced)
+
+
+def _rows(sample: Chunk, delimiter: str, options: ReadOptions) -> list[list[str]]:
+    """With what stands for a missing sample made empty."""
+    missing = {folded(text) for text in options.missing}
+    return [
+        [
+            "" if missing and folded(cell) in missing else cell
+            for cell in split_cells(line, delimiter)
+        ]
+        for line in sample.lines
+    ]
+
+
+def _with_marks(
+    rows: list[list[str]], first_line: int, contents: list[Content]
+) -> list[tuple[int, str]]:
+    """The numbers that hold a comma or a point, each with its line."""
+    return [
+        (line, cell)
+        for line, row in enumerate(rows, first_line)
+        for cell, content in zip(row, contents, strict=False)
+        if content == "number" and ("," in cell or "." in cell)
+    ]
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or is_clock(cell)
+
+
+def _body(rows: list[list[str]]) -> list[list[str]]:
+    """Rows that are most likely samples: the later half of those that hold a value."""
+    valued = [row for row in rows if any(map(_is_value, row))]
+    return valued[len(valued) // 2 :][:200]
+
+
+def _content(cells: tuple[str, ...]) -> Content:
+    filled = [cell for cell in cells if not is_missing(cell)][:200]
+    tests: dict[Content, int] = {
+        "number": sum(map(is_number, filled)),
+        "clock": sum(map(is_clock, filled)),
+        "date": sum(map(is_date, filled)),
+    }
+    best = max(tests, key=lambda content: tests[content])
+    return "empty" if not filled else best if 2 * tests[best] >= len(filled) else "text"
+
+
+def _delimiter(path: Path, sample: Chunk, options: ReadOptions, columns_needed: int) -> str:
+    if sample.lines and (declared := re.fullmatch(r'"?sep=(.)"?\W*', sample.lines[0])):
+        return declared[1]
+    numeric = [line for line in sample.lines if re.search(r"\d", line)]
+    tail = numeric[len(numeric) // 2 :][:100]
+    scores = {}
+    for delimiter in _DELIMITERS:
+        rows = [split_cells(line, delimiter) for line in tail]
+        if 2 * sum(len(row) > 1 for row in rows) > len(rows):
+            cells = [cell for row in rows for cell in row if cell.strip()]
+            scores[delimiter] = sum(map(_is_value, cells)) / max(len(cells), 1)
+    fitting = [delimiter for delimiter, score in scores.items() if score > 0]
+    if not fitting:
+        return "\t"
+    if fitting[0] != "," and not scores.get(",") == 1 > scores[fitting[0]]:
+        return fitting[0]
+    if scores.get(SPACES, 0) > scores[","]:
+        return SPACES
+    if all(_PAIR.fullmatch(line) for line in tail if "," in line):
+        pairs = list(filter(_PAIR.fullmatch, numeric))
+        return "," if _is_two_columns(path, sample, options, columns_needed, pairs) else "\t"
+    return ","
+
+
+def _is_two_columns(
+    path: Path, sample: Chunk, options: ReadOptions, columns_needed: int, pairs: list[str]
+) -> bool:
+    """Whether rows such as `12,5` are two whole numbers, and not one with a decimal comma."""
+    if options.decimal:
+        return options.decimal == "."
+    if any(re.search(r",0\d|-0,|[eE]", line) for line in pairs):
+        return False
+    above = [line for line in sample.lines if re.search(r"[^\W\d]", line)]
+    if columns_needed > 1 or above:
+        return columns_needed > 1 or "," in above[-1]
+    raise refusal(
+        path,
+        f"'{pairs[0].strip()}' may be one number with a decimal comma, or two columns",
+        "Give --decimal comma for one number, or --delimiter comma for two.",
+        sample.first_line + sample.lines.index(pairs[0]),
+    )
+
+
+def _first_row(rows: list[list[str]], contents: list[Content], width: int) -> int:
+    valued = [i for i, content in enumerate(contents[:width]) if content in ("number", "clock")]
+
+    def is_sample(row: list[str]) -> bool:
+        cells = [row[i] for i in valued if i < len(row) and not is_missing(row[i])]
+        return bool(cells) and all(map(_is_value, cells))
+
+    def is_damaged_sample(row: list[str]) -> bool:
+        cells = [row[i] for i in valued] if len(row) >= width else []
+        has_digits = any(map(is_number, cells)) and all(re.search(r"\d", cell) for cell in cells)
+        has_decimals = any(is_number(cell) and not cell.strip().isdecimal() for cell in cells)
+        return any(map(_is_value, cells[:1])) or has_digits or (has_decimals and width > 2)
+
+    whole = (i for i, row in enumerate(rows) if len(row) >= width and is_sample(row))
+    first = next(whole, 0)
+    # Rows just above that start like samples are samples, with cells that are missing or wrong.
+    while first and (is_sample(above := rows[first - 1]) or is_damaged_sample(above)):
+        first -= 1
+    while first and "".join(rows[first - 1]).strip() and all(map(is_missing, rows[first - 1])):
+        if "-" in map(str.strip, rows[first - 1]):
+            break
+        first -= 1
+    return first
+
+
+def _header(
+    path: Path, sample: Chunk, first: int, delimiter: str, contents: list[Content]
+) -> tuple[list[str], list[str]]:
+    """The titles and the units, from the lines above the first sample."""
+    width = max(i + 1 for i, c in enumerate(["number", *contents]) if c in ("number", "clock")) - 1
+    above = [
+        (number, _header_cells(line, delimiter, width))
+        for number, line in enumerate(sample.lines[:first], sample.first_line)
+        if re.search(r"[\w%°]", line) and not re.match(r'"?sep=', line)
+    ]
+    if not above:
+        return [], []
+    number, last = above[-1]
+    before = above[-2][1] if len(above) > 1 else []
+    if _names_most_of(before, width) and _are_units(last, before):
+        return before, last
+    if 1 < len(last) < width and delimiter != SPACES:
+        raise refusal(
+            path,
+            f"this header has {len(last)} names, but the rows below have {width} cells",
+            f"If it is a title and not a header, give --skip {number}. If commas both part the "
+            "cells and mark decimals, save the file again with semicolons.",
+            number,
+        )
+    fits = delimiter != SPACES or len(last) == len(contents)
+    return (last if fits and _names_most_of(last, width) else []), []
+
+
+def _are_units(cells: list[str], titles: list[str]) -> bool:
+    pairs = zip(titles, cells, strict=False)
+    if any(
+        is_time_title(title) and folded(bare_unit(cell)) in SECONDS_PER for title, cell in pairs
+    ):
+        return True
+    filled = [cell for cell in cells if cell.strip()]
+    has_time = any(is_time_title(cell) and not looks_like_unit(cell) for cell in filled)
+    return not has_time and 2 * sum(map(looks_like_unit, filled)) >= len(filled)
+
+
+def _names_most_of(cells: list[str], width: int) -> bool:
+    named = sum(bool(cell.strip()) for cell in cells)
+    return len(cells) >= width and (named > 1 or bool(cells and cells[width - 1].strip()))
+
+
+def _header_cells(line: str, delimiter: str, width: int) -> list[str]:
+    line = re.sub(r"^(# ?|% (?=\w)|//)(?![,;\t])", "", line)
+    if delimiter != SPACES:
+        return split_cells(line, delimiter)
+    ways = [
+        re.split(r"\s{2,}|\t", line.strip()),
+        re.split(r"\s+(?![\s(\[])", line.strip()) if '"' not in line else [],
+    ]
+    return next((cells for cells in ways if len(cells) == width), split_cells(line, SPACES))
+
+
+def _decimal(path: Path, numbers: list[tuple[int, str]], delimiter: str) -> str:
+    if evident := evident_decimal(cell for _, cell in numbers):
+        return evident
+    # Every mark left has three digits after it. Semicolons hint at a locale that writes 1.234.
+    doubtful = [
+        (n, cell) for n, cell in numbers if is_number(cell) and ("," in cell or delimiter == ";")
+    ]
+    if not doubtful:
+        return "."
+    line, cell = doubtful[0]
+    cause = f"in '{cell.strip()}' the mark may start the decimals or set the thousands apart"
+    raise refusal(path, cause, "Give --decimal comma or --decimal point.", line)

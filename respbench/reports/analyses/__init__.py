@@ -1,1 +1,0 @@
-"""The analyses that a protocol's report can name, one module each."""

@@ -1,0 +1,80 @@
+"""The conditions under which a channel was recorded in a step."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from respbench.config.devices import parse_load_ohm
+from respbench.config.errors import BadValueError
+from respbench.dataset.facts import NotMeasurableError
+from respbench.dataset.runs import Run, Step
+from respbench.reports.model import Cell, Column, Missing, number_or_missing
+
+RUN = Column("run", "Run")
+SUBJECT = Column("subject", "Subject")
+SUBJECTS = Column("subjects", "Subjects")
+PHASE = Column("phase", "Phase")
+CHANNEL = Column("channel", "Channel")
+STEP = Column("step", "Step")
+STEP_NUMBER = Column("step_number", "Step no.")
+DISPLACEMENT = Column("displacement_mm", "Displacement", "mm")
+RATE = Column("rate_per_min", "Rate", "/min", ".5g")
+LOAD = Column("load_ohm", "Load", "Ω")
+COVERAGE = Column("coverage_percent", "Coverage", "%", ".0f")
+
+NO_LOAD = Missing("neither the step nor the channel's properties give a load")
+
+
+@dataclass(frozen=True)
+class Condition:
+    """The motion as the protocol asked for it, and the load as read back. None if not given."""
+
+    displacement_mm: float | None
+    rate_per_min: float | None
+    load_ohm: float | None
+
+    @property
+    def motion(self) -> str:
+        parts = ((self.displacement_mm, " mm"), (self.rate_per_min, "/min"))
+        return ", ".join(f"{value:g}{unit}" for value, unit in parts if value is not None)
+
+    @property
+    def load(self) -> float | Missing:
+        return NO_LOAD if self.load_ohm is None else self.load_ohm
+
+    def motion_cells(self) -> dict[str, Cell]:
+        return {
+            DISPLACEMENT.name: number_or_missing(self.displacement_mm, "the step sets none"),
+            RATE.name: number_or_missing(self.rate_per_min, "the step sets none"),
+        }
+
+
+def read_condition(run: Run, step: Step, channel: str, load_ohm: float | None = None) -> Condition:
+    """The load is the step's setting, else `load_ohm`, else the channel's property `load`."""
+    load = step.setting("load", "ohm")
+    load = load_ohm if load is None else load
+    return Condition(
+        step.setting("displacement", "mm", requested=True),
+        step.setting("breathing_rate", "/min", requested=True),
+        read_property(run, channel, "load", parse_load_ohm) if load is None else load,
+    )
+
+
+def is_worn(step: Step) -> bool:
+    """False in the steps of a study that are done without the belts."""
+    return (step.setting_text("belts") or "").casefold() != "off"
+
+
+def load_text(load_ohm: float | None) -> str:
+    if load_ohm is None:
+        return "an unknown load"
+    return "open circuit" if math.isinf(load_ohm) else f"{load_ohm:g} Ω"
+
+
+def read_property(run: Run, channel: str, name: str, parse: Callable[[str], float]) -> float | None:
+    """One of the channel's `properties`, or None if it is not there."""
+    text = run.channel(channel).properties.get(name)
+    try:
+        return parse(text) if text else None
+    except BadValueError as error:
+        raise NotMeasurableError(f"the property '{name}' of '{channel}': {error}") from error

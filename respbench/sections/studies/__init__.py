@@ -1,0 +1,1 @@
+"""Sections that repeat one published study."""
