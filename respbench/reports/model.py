@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, Self
 
 from respbench.dataset.facts import Source
 
@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 __all__ = [
     "Column",
     "Figure",
+    "GradedWarning",
+    "Headline",
     "Limit",
     "Method",
     "Missing",
@@ -22,6 +24,8 @@ __all__ = [
 ]
 
 Method = Literal["default", "published"]
+Grade = Literal["grave", "caution", "note"]
+GRADES: tuple[Grade, ...] = ("grave", "caution", "note")
 ADVERSE_EVENT = "Adverse event"  # a warning that begins so is shown before all others
 
 
@@ -40,6 +44,48 @@ def number_or_missing(value: float | None, reason: str) -> float | Missing:
     return Missing(reason) if value is None or math.isnan(value) else float(value)
 
 
+class GradedWarning(str):
+    """A warning that says how much it matters and what to do. As a string, it is both sentences.
+
+    grave: someone was harmed, or figures are wrong or absent until it is mended.
+    caution: the figures stand, but may mislead. note: worth knowing, and changes no figure.
+    The page states a remedy once for all the warnings that share it, so keep names out of it.
+    """
+
+    finding: str
+    remedy: str
+    grade: Grade
+
+    def __new__(cls, finding: str, remedy: str = "", grade: Grade = "caution") -> Self:
+        if grade not in GRADES:
+            raise ValueError(f"a warning's grade is one of {', '.join(GRADES)}, not {grade!r}")
+        warning = super().__new__(cls, f"{finding} {remedy}" if remedy else finding)
+        warning.finding, warning.remedy, warning.grade = str(finding), remedy, grade
+        return warning
+
+    def __getnewargs__(self) -> tuple[str, str, Grade]:  # type: ignore[override]
+        return self.finding, self.remedy, self.grade
+
+
+def graded(warning: str, about: str = "") -> GradedWarning:
+    """Any warning with a grade: plain text is a caution. `about` is put before it."""
+    known = warning if isinstance(warning, GradedWarning) else GradedWarning(warning)
+    return GradedWarning(f"{about}: {known.finding}", known.remedy, known.grade) if about else known
+
+
+@dataclass(frozen=True)
+class Headline:
+    """One of the few figures that answer a section's question. Its numbers are all in `unit`."""
+
+    label: str  # a few words, such as "belt: rate error"
+    value: float | Missing
+    unit: str = ""  # the page chooses the digits and the SI prefix
+    interval: tuple[float, float] | None = None
+    baseline: float | None = None  # the same figure for a guess made with no sensor
+    unedited: float | None = None  # the figure without the breaths that were edited by hand
+    interval_name: str = "95% CI"
+
+
 @dataclass(frozen=True)
 class Column:
     name: str  # for programs; it carries the unit and is part of the public contract
@@ -47,6 +93,8 @@ class Column:
     unit: str = ""
     digits: str = ".4g"  # how a float is shown to people; files for programs keep every digit
     meaning: str = ""  # one plain sentence that says what the column holds
+    # If each row has its own unit: the column that names it. `unit` then follows it, as "/mm" does.
+    unit_column: str = ""
 
 
 @dataclass(frozen=True)
@@ -68,6 +116,8 @@ class Figure:
     caption: str
     draw: Callable[["matplotlib.figure.Figure"], None]
     size_in: tuple[float, float] = (7.0, 3.2)
+    key: bool = False  # it shows the section's answer; the report's first is on the first screen
+    command: str = ""  # shown under the figure, to be copied into a terminal
 
 
 @dataclass(frozen=True)
@@ -79,13 +129,17 @@ class Limit:
     bound: float
     unit: str
     side: Literal["at most", "at least"] = "at most"
+    # If the data are too few to show that it is met: why, and what to do. It cannot then pass.
+    unproven: str = ""
 
     @property
-    def outcome(self) -> Literal["pass", "fail", "not measured"]:
+    def outcome(self) -> Literal["pass", "fail", "not measured", "incomplete"]:
         if isinstance(self.value, Missing) or math.isnan(self.value):
             return "not measured"
         within = self.value <= self.bound if self.side == "at most" else self.value >= self.bound
-        return "pass" if within else "fail"
+        if not within:
+            return "fail"
+        return "incomplete" if self.unproven else "pass"
 
 
 @dataclass(frozen=True)
@@ -95,8 +149,10 @@ class Section:
     tables: Sequence[Table] = ()
     figures: Sequence[Figure] = ()
     limits: Sequence[Limit] = ()
-    warnings: Sequence[str] = ()  # shown at the top of the page
+    warnings: Sequence[str] = ()  # best given as GradedWarning
     files: Mapping[str, str] = field(default_factory=dict)  # further text files, by name
+    headlines: Sequence[Headline] = ()  # the most telling first
+    methods_sentence: str = ""  # for a paper: what was done to these data, in the past tense
 
 
 @dataclass(frozen=True)
@@ -117,7 +173,12 @@ class Report:
     @property
     def warnings(self) -> list[str]:
         from_sections = (warning for section in self.sections for warning in section.warnings)
-        return list(dict.fromkeys([*self.faults, *self.notices, *from_sections]))
+        unproven = (
+            GradedWarning(f"The limit on {limit.subject} is met, but not proven.", limit.unproven)
+            for limit in self.limits
+            if limit.outcome == "incomplete"
+        )
+        return list(dict.fromkeys([*self.faults, *self.notices, *unproven, *from_sections]))
 
     @property
     def limits(self) -> list[Limit]:
@@ -126,8 +187,9 @@ class Report:
     @property
     def verdict(self) -> Literal["pass", "fail", "incomplete", "no limits"]:
         """A limit that was never measured fails, and part of a run cannot pass for all of it."""
-        if any(limit.outcome != "pass" for limit in self.limits):
+        outcomes = {limit.outcome for limit in self.limits}
+        if outcomes & {"fail", "not measured"}:
             return "fail"
-        if self.incomplete or self.faults:
+        if self.incomplete or self.faults or "incomplete" in outcomes:
             return "incomplete"
         return "pass" if self.limits else "no limits"

@@ -47,6 +47,8 @@ def verdict_text(report: Report) -> str:
         return f"Fail: {', '.join([met, *(f'{n} {word}' for word, n in counts.items() if n)])}."
     if report.verdict == "incomplete":
         why = "part of the work is missing; see the warnings"
+        if unproven := outcomes.count("incomplete"):
+            why = f"the data cannot show it for {unproven} more; see the warnings"
         return f"Incomplete: {met}, but {why}." if outcomes else f"Incomplete: {why}."
     return "No limits were set, so there is no pass or fail."
 
