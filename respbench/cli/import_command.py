@@ -1,17 +1,14 @@
 """The command that reads other programs' files."""
 
-import math
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 if TYPE_CHECKING:
-    from respbench.exchange.importing.assemble import Imported
-    from respbench.exchange.importing.job import FileChoice
+    from respbench.api.importing import ChannelRead, ImportResult
 
-Parsed = TypeVar("Parsed")
+_HEADINGS = ("column", "channel", "kind", "unit", "rate (Hz)", "samples", "missing", "length (s)")
 
 
 def _doubt(help_text: str, metavar: str | None = None, *names: str) -> Any:
@@ -53,77 +50,47 @@ def import_command(
     part: Annotated[str | None, _doubt("Only this sheet, TDMS group or block.", "NAME")] = None,
 ) -> None:
     """Read another program's recording into an archive: text, xlsx, LVM, TDMS, ACQ, EDF."""
-    from respbench.exchange.importing.assemble import import_job
-    from respbench.exchange.importing.channels import parse_channel
-    from respbench.exchange.importing.job import FileChoice, ImportJob, read_decimal, read_delimiter
-    from respbench.exchange.importing.model import ReadOptions
-    from respbench.exchange.importing.summary import describe
+    from respbench.api.importing import import_file
 
-    options = ReadOptions(
-        time=time,
-        time_unit=time_unit,
-        rate_hz=None if rate is None else _option("--rate", _read_rate_hz, rate),
-        resample=resample,
-        split=split,
-        delimiter=_option("--delimiter", read_delimiter, delimiter) if delimiter else None,
-        decimal=_option("--decimal", read_decimal, decimal) if decimal else None,
-        skip=max(skip, 0),
-        missing=tuple(missing or ()),
-        encoding=encoding,
-        part=part,
-    )
-    channels = [_option("--channel", parse_channel, text) for text in channel or ()]
-    choice = FileChoice(file, options, channels, invert or ())
-    if file.suffix.lower() in (".yaml", ".yml"):
-        imported = _import_recipe(choice, subject.strip(), out)
-    else:
-        imported = import_job(ImportJob([choice], subject.strip()), out)
-    typer.echo(describe(imported, out))
+    imported = import_file(
+        file, out, rate=rate, channels=channel, time=time, invert=invert or (), subject=subject,
+        time_unit=time_unit, resample=resample, split=split, delimiter=delimiter, decimal=decimal,
+        skip=skip, missing=missing or (), encoding=encoding, part=part,
+    )  # fmt: skip
+    typer.echo(_describe(imported))
 
 
-def _import_recipe(choice: "FileChoice", subject: str, out: Path) -> "Imported":
-    from dataclasses import replace
-
-    from respbench.config.catalogue import find_file
-    from respbench.config.errors import InputError, Problem
-    from respbench.exchange.importing.assemble import import_job
-    from respbench.exchange.importing.job import FileChoice
-    from respbench.exchange.importing.recipe import Protocols, in_recipe_words, read_recipe
-    from respbench.protocols.schema import SHIPPED_PROTOCOLS
-    from respbench.protocols.settings import BUILT_IN
-    from respbench.reports.requests import read_requests
-    from respbench.sections.catalogue import ANALYSES
-
-    if choice != FileChoice(choice.path, channels=[]):
-        cause = "a recipe says itself how its files are read, so it takes only --out and --subject"
-        raise InputError(Problem(cause, "Make the other options keys of it.", str(choice.path)))
-    protocols = Protocols(
-        find=lambda name: find_file(name, SHIPPED_PROTOCOLS, "protocol"),
-        setting_units={name: setting.unit for name, setting in BUILT_IN.items()},
-        check_report=lambda document, *rest: read_requests(document, ANALYSES, *rest),
-    )
-    job = read_recipe(choice.path, protocols)
-    try:
-        return import_job(replace(job, subject=subject or job.subject), out)
-    except InputError as error:
-        raise InputError(*map(in_recipe_words, error.problems)) from error
+def _describe(imported: "ImportResult") -> str:
+    channels = list(imported.channels.values())
+    rows = [_HEADINGS, *map(_row, channels)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    counts = {"step": imported.steps, "marker": imported.markers}
+    extras = "".join(f", {n} {what}{'s' * (n > 1)}" for what, n in counts.items() if n)
+    lines = [f"Read {' and '.join(imported.formats)}{extras}."]
+    lines += ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    lines += [f"Note: {note}" for note in imported.notes]
+    lines.append(f"Wrote {imported.path}")
+    if not any(channel.is_breathing for channel in channels):
+        lines += _how_to_assign_kinds(channels)
+    return "\n".join(lines)
 
 
-def _option(name: str, parse: Callable[[str], Parsed], text: str) -> Parsed:
-    from respbench.config.errors import BadValueError, InputError, Problem
+def _row(channel: "ChannelRead") -> tuple[str, ...]:
+    unit = " to ".join(dict.fromkeys([channel.unit, channel.scaled_unit]))
+    kind = f"{channel.kind}, inverted" if channel.inverted else channel.kind
+    number, title = channel.column, channel.title
+    column = str(number) if title in (channel.name, f"column {number}") else f"{number} ({title})"
+    counts = str(channel.samples), str(channel.missing), f"{channel.duration_s:g}"
+    return column, channel.name, kind, unit, f"{channel.rate_hz:.8g}", *counts
 
-    try:
-        return parse(text)
-    except BadValueError as error:
-        raise InputError(Problem(error.cause, error.remedy, place=name)) from error
 
-
-def _read_rate_hz(text: str) -> float:
-    from respbench.config.errors import BadValueError
-    from respbench.config.quantities import convert, split_quantity
-
-    number, unit = split_quantity(text)
-    rate_hz = convert(number, unit or "Hz", "Hz")
-    if not 0 < rate_hz < math.inf:
-        raise BadValueError(f"'{text}' is not a sample rate", "Give one above zero, such as 100.")
-    return rate_hz
+def _how_to_assign_kinds(channels: list["ChannelRead"]) -> list[str]:
+    number = ([c for c in channels if "resp" in c.name.lower()] or channels)[0].column
+    return [
+        "No channel has a breathing kind yet, so a report would find no breaths. Import again",
+        f"with --channel NAME=COLUMN:KIND[:UNIT] for each, such as --channel chest={number}:effort",
+        "  effort        follows lung volume: strain, impedance or inductance",
+        "  velocity      follows its rate of change: an EM or piezo belt",
+        "  flow, volume  a reference in real units, such as a spirometer",
+        "Add --invert NAME for a signal that falls on inspiration.",
+    ]

@@ -6,7 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, replace
 from datetime import datetime, timedelta
 from functools import partial
 from importlib.metadata import version
@@ -24,6 +24,7 @@ from respbench.exchange.importing.formats import open_recording
 from respbench.exchange.importing.job import FileChoice, ImportJob
 from respbench.exchange.importing.model import FileColumn, RowBlock, Timeline, gap, refusal
 from respbench.exchange.importing.steps import in_their_steps, make_steps
+from respbench.exchange.importing.summary import ChannelRead, ImportResult
 
 _LIBRARIES = ("respbench", "numpy", "h5py", "nptdms", "bioread", "openpyxl")
 
@@ -44,19 +45,15 @@ class ImportedChannel:
         self.missing += int(np.count_nonzero(np.isnan(samples)))
         self.writer.append(samples)
 
-
-@dataclass
-class Imported:
-    """What an import found, to be told to the user."""
-
-    channels: dict[str, ImportedChannel] = field(default_factory=dict)
-    formats: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    steps: int = 0
-    markers: int = 0
+    def as_read(self) -> ChannelRead:
+        info = self.writer.info
+        return ChannelRead(
+            info.name, info.kind, self.column.number, self.column.title, info.unit,
+            info.scaled_unit, info.scale < 0, info.rate_hz, self.writer.count, self.missing,
+        )  # fmt: skip
 
 
-def import_job(job: ImportJob, out: Path) -> Imported:
+def import_job(job: ImportJob, out: Path) -> ImportResult:
     """Write the archive, or raise and leave nothing behind."""
     checksums = [_checksum(file.path) for file in job.files]
     new_folders = [folder for folder in out.absolute().parents if not folder.exists()]
@@ -72,17 +69,16 @@ def import_job(job: ImportJob, out: Path) -> Imported:
             for folder in new_folders:
                 folder.rmdir()
         raise
-    return assembly.imported
+    return assembly.result(out)
 
 
 class _Assembly:
     """Files lie side by side until one repeats a channel: that one starts a new round."""
 
     def __init__(self, job: ImportJob, writer: ArchiveWriter) -> None:
-        self.imported = Imported()
         self._job = job
         self._writer = writer
-        self._channels = self.imported.channels
+        self._channels: dict[str, ImportedChannel] = {}
         self._blocks: list[list[RowBlock]] = []
         self._events: list[Event] = []
         self._sources: list[dict[str, Any]] = []
@@ -111,8 +107,6 @@ class _Assembly:
         stop_s = max(channel.stop_s for own in takers.values() for channel in own)
         self._take_timeline(timeline, origin_s, stop_s, {c.number: i.name for c, i in chosen})
         notes += timeline.notes
-        self.imported.notes += [f"{file.path.name}: {note}" for note in notes]
-        self.imported.formats.append(recording.format_name)
         options = {key: value for key, value in asdict(file.options).items() if value}
         self._sources.append(
             {"file": file.path.name, "sha256": checksum, "format": recording.format_name,
@@ -133,8 +127,15 @@ class _Assembly:
         writer.info = RunInfo(
             self._run_id(), started_at, self._simulated, job.subject, job.name, "", provenance
         )
-        self.imported.steps = len(writer.steps)
-        self.imported.markers = len(self._events) - len(cuts_s)
+
+    def result(self, out: Path) -> ImportResult:
+        channels = {name: channel.as_read() for name, channel in self._channels.items()}
+        notes = [f"{own['file']}: {note}" for own in self._sources for note in own["notes"]]
+        empty = [name for name, c in channels.items() if c.missing == c.samples]
+        notes += [f"{name} has no samples, only a gap." for name in empty]
+        formats = tuple(dict.fromkeys(source["format"] for source in self._sources))
+        markers = sum(event.kind == "marker" for event in self._events)
+        return ImportResult(out, formats, channels, tuple(notes), len(self._writer.steps), markers)
 
     def _place(self, file: FileChoice, names: set[str]) -> float:
         if names & self._round_names:

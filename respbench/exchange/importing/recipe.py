@@ -1,6 +1,7 @@
 """A recipe: a small YAML file that joins recordings, and gives them steps, settings and answers."""
 
 import difflib
+import json
 import math
 import re
 from collections.abc import Callable, Mapping
@@ -15,7 +16,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from respbench.archive.records import Setting
 from respbench.config.calibration import read_calibration
 from respbench.config.devices import parse_load_ohm
-from respbench.config.document import Document, Location, load_document
+from respbench.config.document import Document, Location, load_document, parse_document
 from respbench.config.errors import BadValueError, InputError, Problem
 from respbench.config.quantities import is_convertible, parse_quantity, split_quantity
 from respbench.config.schema import (
@@ -38,6 +39,9 @@ from respbench.exchange.importing.job import (
     read_delimiter,
 )
 from respbench.exchange.importing.model import ReadOptions
+
+# Channels, the names of those to invert, and their calibrations as provenance.
+_Choices = tuple[list[ChannelChoice], list[str], dict[str, str]]
 
 
 class RecipeChannel(Schema):
@@ -128,16 +132,52 @@ class Protocols:
     check_report: Callable[[Document, Mapping[str, list[str]]], object]
 
 
-def read_recipe(path: Path, protocols: Protocols) -> ImportJob:
+def read_recipe(document: Document, folder: Path, protocols: Protocols) -> ImportJob:
     """The job that a recipe describes. All its faults are reported together."""
-    document = load_document(path)
     recipe = validate(Recipe, document)
     if recipe is None:
         document.raise_problems()
     assert recipe is not None
-    job = _RecipeReader(path.parent, document, recipe, protocols).job()
+    job = _RecipeReader(folder, document, recipe, protocols).job()
     document.raise_problems()
     return job
+
+
+def read_channels(channels: Mapping[str, Any]) -> _Choices:
+    """A recipe's `channels`, given alone."""
+    document = as_document({"channels": channels}, "")
+    options = validate(RecipeReadOptions, document)
+    choices = _choices(options.channels if options else {}, Path(), document)
+    document.raise_problems()
+    return choices
+
+
+def as_document(data: Mapping[str, Any], name: str) -> Document:
+    """Paths, dates and numpy's numbers become the text that a file would hold."""
+    text = json.dumps(data, default=lambda v: dict(v) if isinstance(v, Mapping) else str(v))
+    dumped = yaml.safe_dump(json.loads(text), allow_unicode=True, sort_keys=False)
+    return parse_document(dumped, name)
+
+
+def _choices(channels: Mapping[str, RecipeChannel], folder: Path, document: Document) -> _Choices:
+    calibrations = {}
+    for name, channel in channels.items():
+        if channel.calibration:
+            try:
+                calibration = load_document(_path_from(folder, channel.calibration))
+                read_calibration(calibration)
+                calibrations[f"calibration:{name}"] = calibration.text
+            except InputError as error:
+                document.problems += error.problems
+    choices = [
+        ChannelChoice(name, c.column, c.kind, c.unit, c.scale, c.zero, c.properties)
+        for name, c in channels.items()
+    ]
+    return choices, [name for name, channel in channels.items() if channel.invert], calibrations
+
+
+def _path_from(folder: Path, text: str) -> Path:
+    return folder / text.replace("\\", "/")  # a recipe may have been written on Windows
 
 
 def in_recipe_words(problem: Problem) -> Problem:
@@ -174,7 +214,7 @@ class _RecipeReader:
         )  # fmt: skip
 
     def _path(self, text: str) -> Path:
-        return self._folder / text.replace("\\", "/")  # a recipe may have been written on Windows
+        return _path_from(self._folder, text)
 
     def _add_file(self, entry: RecipeFile, where: Location) -> None:
         own = entry.model_fields_set
@@ -187,25 +227,11 @@ class _RecipeReader:
         if not (path := self._path(entry.file)).is_file():
             remedy = "Give its path from the recipe's folder."
             self._document.report((*where, "file"), f"there is no file '{entry.file}'", remedy)
-        choices = [
-            ChannelChoice(name, c.column, c.kind, c.unit, c.scale, c.zero, c.properties)
-            for name, c in channels.items()
-        ]
-        inverted = [name for name, channel in channels.items() if channel.invert]
+        choices, inverted, calibrations = _choices(channels, self._folder, self._document)
+        self._provenance |= calibrations
         self._files.append(
             FileChoice(path, ReadOptions(**values), choices, inverted, entry.offset_s)
         )
-        for name, channel in channels.items():
-            if channel.calibration:
-                self._add_calibration(name, self._path(channel.calibration))
-
-    def _add_calibration(self, channel: str, path: Path) -> None:
-        try:
-            document = load_document(path)
-            read_calibration(document)
-            self._provenance[f"calibration:{channel}"] = document.text
-        except InputError as error:
-            self._document.problems += error.problems
 
     def _step(self, step: RecipeStep, where: Location) -> StepChoice:
         self._document.report(where, "", "")
