@@ -50,6 +50,11 @@ class StageConfig(DeviceConfig):
         description="The longest motion one step may command, and so the longest that the "
         "stage can run on if the computer dies.",
     )
+    read_position: bool = Field(
+        default=True,
+        description="No if the position that the stage reports in motion cannot be trusted; "
+        "the commanded one is then recorded.",
+    )
 
 
 class LoadConfig(DeviceConfig):

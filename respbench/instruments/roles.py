@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from respbench.config.devices import DeviceConfig
 from respbench.config.errors import RespbenchError
 from respbench.config.rig import Channel
+from respbench.config.trajectory import Sine, Trajectory
 
 __all__ = [
     "Daq",
@@ -29,6 +30,7 @@ __all__ = [
     "Packet",
     "Sinusoid",
     "Stage",
+    "Trajectory",
     "Waveform",
 ]
 
@@ -87,6 +89,27 @@ class Daq(Instrument):
 
 class Stage(Instrument):
     """Positions are in mm above the lowest position. Motions start and return at once."""
+
+    # By what share of its length a motion may end early or late before that is a fault.
+    timing_tolerance: ClassVar[float] = 0.03
+
+    @classmethod
+    def objection(cls, config: Any, trajectory: Trajectory) -> str:
+        """Why it cannot make a motion that is within the rig's limits; empty if it can."""
+        if isinstance(trajectory, Sine) or cls.start_trajectory is not Stage.start_trajectory:
+            return ""
+        return f"the driver '{config.driver}' makes only sines"
+
+    def start_trajectory(self, trajectory: Trajectory) -> Trajectory:
+        """Follow it from where the stage stands, and return it as commanded, after rounding.
+
+        A driver that makes only sines leaves this as it is.
+        """
+        if not isinstance(trajectory, Sine):
+            raise InstrumentError("stage", self.objection(self.config, trajectory), "Use a sine.")
+        cycles = trajectory.cycles
+        made = self.start_sinusoid(trajectory.displacement_mm, trajectory.period_s, cycles)
+        return Sine(made.displacement_mm, made.period_s, cycles)
 
     @abstractmethod
     def start_home(self) -> None:
