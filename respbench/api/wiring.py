@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from respbench.acquisition.bench import Bench
 from respbench.acquisition.host_timer import HostTimer
 from respbench.config.devices import DeviceConfig
-from respbench.config.rig import DAQ, Rig
+from respbench.config.rig import DAQ, SIMULATED_DRIVER, Rig
 from respbench.instruments.drivers import DRIVERS
 from respbench.protocols.checks import recorded_channels, recorded_links
 from respbench.protocols.plan import Plan
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from respbench.simulation.world import World
 
 SINGLE_ROLES = ("stage", "load", "generator", "meter")
+_NO_DAQ = DeviceConfig(driver=SIMULATED_DRIVER)
 
 
 def make_world(rig: Rig, seed: int, subject_id: str, *, on_person: bool) -> "World | None":
@@ -37,17 +38,16 @@ def bench_for(plan: Plan, rig: Rig, world: "World | None") -> Bench:
 def make_bench(
     rig: Rig, roles: Collection[str], links: Collection[str], world: "World | None"
 ) -> Bench:
-    def make(role: str, config: DeviceConfig, name: str = "") -> Any:
+    def make(role: str, config: DeviceConfig | None, name: str = "") -> Any:
         if world is not None:
             from respbench.simulation.instruments import simulated_instrument
 
-            return simulated_instrument(role, config, world, name)
-        return DRIVERS.load(config.driver)(config)
+            return simulated_instrument(role, config or _NO_DAQ, world, name)
+        return DRIVERS.load(config.driver)(config) if config else HostTimer()
 
-    # A simulation is always timed by its DAQ, even one that has no channels to record.
-    daq = make(DAQ, rig.daq) if rig.daq and (DAQ in roles or world) else HostTimer()
     return Bench(
-        daq,
+        # Something keeps time even with no DAQ channel: the simulation, or else the computer.
+        make(DAQ, rig.daq if DAQ in roles or world else None),
         **{role: make(role, getattr(rig, role)) for role in SINGLE_ROLES if role in roles},
         links={name: make("link", rig.links[name], name) for name in links},
     )

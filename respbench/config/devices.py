@@ -96,3 +96,7 @@ class LinkConfig(DeviceConfig):
     def inputs(self) -> tuple[str, ...] | None:
         """The names that a channel's `input` may take, or None if any will do."""
         return None
+
+    def unit_of(self, channel_input: str) -> str | None:
+        """The unit in which an input is read, or None if its numbers are bare counts."""
+        return None

@@ -1,11 +1,11 @@
 """The rig file: what is wired where, and within which limits."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from respbench.config.devices import (
     OPEN_CIRCUIT_OHM,
@@ -20,12 +20,13 @@ from respbench.config.devices import (
 )
 from respbench.config.document import Document, Location
 from respbench.config.errors import BadValueError, suggest
-from respbench.config.quantities import is_convertible, parse_quantity
+from respbench.config.quantities import conversion, is_convertible, parse_quantity
 from respbench.config.schema import REFERENCE_UNITS, AnyCase, Kind, Name, Schema, Volts, validate
 
 SHIPPED_RIGS = Path(__file__).parent / "rigs"
 SIMULATED_DRIVER = "simulated"
 DAQ = "daq"
+COUNT = "count"  # the raw unit of numbers that come with none
 ROLES: Mapping[str, type[DeviceConfig]] = {
     DAQ: DaqConfig,
     "stage": StageConfig,
@@ -38,13 +39,14 @@ ROLES: Mapping[str, type[DeviceConfig]] = {
 # Given a role and a driver's name, the schema of that driver's entry. Raises BadValueError.
 ConfigFinder = Callable[[str, str], type[DeviceConfig]]
 Config = TypeVar("Config", bound=DeviceConfig)
+InputWiring = Literal["differential", "pseudodifferential", "rse", "nrse"]
 
 
 class Channel(Schema):
     input: str = Field(description="The DAQ's input, such as ai0, or the link's field.")
     kind: Annotated[Kind, AnyCase] = Field(description="What the signal follows.")
     source: str = Field(default=DAQ, description="`daq`, or the name of a link.")
-    terminal: Annotated[Literal["differential", "rse", "nrse"], AnyCase] = Field(
+    terminal: Annotated[InputWiring, AnyCase] = Field(
         default="differential", description="How the DAQ's input is wired."
     )
     range_v: Volts = Field(
@@ -54,10 +56,10 @@ class Channel(Schema):
     scale: str | None = Field(
         default=None,
         description="Engineering units per volt, such as 2 L/s/V; on a link, per count, "
-        "such as 0.8 mV.",
+        "such as 0.8 mV; on a meter, per unit that it reads, such as 2 mm/ohm.",
     )
     zero: str | None = Field(
-        default=None, description="The volts (on a link, the count) that mean zero."
+        default=None, description="The volts, the count or the meter's reading that means zero."
     )
     invert: bool = Field(default=False, description="Yes if the signal falls on inspiration.")
     calibration: str | None = Field(
@@ -70,9 +72,21 @@ class Channel(Schema):
         default=None, description="The sensor's model on a simulated or emulated rig."
     )
 
+    _stated_unit: str | None = PrivateAttr(default=None)
+
     @property
     def raw_unit(self) -> str:
-        return "V" if self.source == DAQ else "count"
+        return self._stated_unit or ("V" if self.source == DAQ else COUNT)
+
+    def in_raw_unit(self, unit: str | None) -> "Channel":
+        """This channel on a source that reads in `unit`, or with None in bare counts.
+
+        Raises BadValueError if its `unit`, `scale` and `zero` do not suit that.
+        """
+        channel = self.model_copy()
+        channel._stated_unit = unit
+        channel._check_conversion()
+        return channel
 
     @property
     def fixed_load_ohm(self) -> float | None:
@@ -81,28 +95,41 @@ class Channel(Schema):
 
     def conversion(self) -> tuple[float, float]:
         """The scale and offset that take raw values to `unit`."""
-        per_raw, zero_unit = ("/V", "V") if self.source == DAQ else ("", "")
-        scale = parse_quantity(self.scale, f"{self.unit}{per_raw}") if self.scale else 1.0
-        scale = -scale if self.invert else scale
-        zero = parse_quantity(self.zero, zero_unit) if self.zero else 0.0
-        return scale, 0.0 - zero * scale
+        raw_unit = "" if self.raw_unit == COUNT else self.raw_unit
+        if self.scale:
+            per_raw = f"{self.unit}/{raw_unit}" if raw_unit else str(self.unit)
+            scale, shift = parse_quantity(self.scale, per_raw), 0.0
+        else:
+            scale, shift = conversion(self.raw_unit, self.unit or self.raw_unit)
+        if self.zero:
+            shift = 0.0 - parse_quantity(self.zero, raw_unit) * scale
+        return (-scale, 0.0 - shift) if self.invert else (scale, shift)
 
     @model_validator(mode="after")
-    def _conversion_is_complete(self) -> "Channel":
-        if (self.scale is None) != (self.unit in (None, self.raw_unit)) and self.unit != "V":
-            raise BadValueError(
-                "'unit' and 'scale' go together", "Give both, as in unit: L/s and scale: 2 L/s/V."
-            )
+    def _is_complete(self) -> "Channel":
+        if self.source == DAQ:  # the raw unit of any other source is not known yet
+            self._check_conversion()
+        _ = self.fixed_load_ohm  # raises if it is not a resistance
+        return self
+
+    def _check_conversion(self) -> None:
+        unit, raw_unit = self.unit or self.raw_unit, self.raw_unit
+        per_raw = "" if raw_unit == COUNT else f"/{raw_unit}"
+        is_known = unit == raw_unit or (self._stated_unit and is_convertible(raw_unit, unit))
+        if self.scale and not self.unit:
+            remedy = f"Give both, as in unit: L/s and scale: 2 L/s{per_raw}."
+            raise BadValueError("'unit' and 'scale' go together", remedy)
+        if not self.scale and not is_known:
+            remedy = f"Say how many {unit} one {raw_unit} is, as in scale: 1 {unit}{per_raw}."
+            raise BadValueError("'unit' and 'scale' go together", remedy)
         needed = REFERENCE_UNITS.get(self.kind)
-        if needed and not is_convertible(self.unit or self.raw_unit, needed):
+        if needed and not is_convertible(unit, needed):
             raise BadValueError(
                 f"a {self.kind} channel is a reference and needs real units",
-                f"Add unit: {needed} and a scale such as 2 {needed}/V.",
+                f"Add unit: {needed} and a scale such as 2 {needed}{per_raw}.",
             )
         if self.conversion()[0] == 0:
             raise BadValueError("the scale is zero", "Give the sensor's real scale.")
-        _ = self.fixed_load_ohm  # raises if it is not a resistance
-        return self
 
 
 class RigFile(Schema):
@@ -174,9 +201,8 @@ def read_rig(document: Document, find_config: ConfigFinder) -> Rig | None:
         channels=outline.channels,
         emulated=outline.emulated,
     )
-    _check_channels(rig)
     _check_devices(rig)
-    return rig
+    return replace(rig, channels=_read_channels(rig))
 
 
 def _read_device(
@@ -195,22 +221,39 @@ def _read_device(
     return config
 
 
-def _check_channels(rig: Rig) -> None:
-    sources = [*([DAQ] if rig.daq else []), *rig.links]
+def _read_channels(rig: Rig) -> dict[str, Channel]:
+    """The channels, each with the raw unit of its source. One whose scale is faulty is dropped."""
+    channels = {}
     for name, channel in rig.channels.items():
         where: Location = ("channels", name)
+        _check_source(rig, where, channel)
         link = rig.links.get(channel.source)
-        inputs = link.inputs() if link else None
-        if channel.source not in sources:
-            if not (rig.document.lost_any((DAQ,)) or rig.document.lost_any(("links",))):
-                cause = f"the rig has no source '{channel.source}'"
-                rig.document.report((*where, "source"), cause, suggest(channel.source, sources))
-        elif link and link.sample_rate_hz is None:
-            cause = f"the link '{channel.source}' has no sample_rate, so it carries only text"
-            rig.document.report((*where, "source"), cause, "Give the link a sample_rate.")
-        elif inputs is not None and channel.input not in inputs:
-            cause = f"the link '{channel.source}' has no field '{channel.input}'"
-            rig.document.report((*where, "input"), cause, suggest(channel.input, inputs))
+        try:
+            channels[name] = channel.in_raw_unit(link.unit_of(channel.input) if link else None)
+        except BadValueError as error:
+            if link and channel.input in (link.inputs() or [channel.input]):
+                rig.document.report(where, error.cause, error.remedy)
+            rig.document.drop([where])
+    return channels
+
+
+def _check_source(rig: Rig, where: Location, channel: Channel) -> None:
+    sources = [*([DAQ] if rig.daq else []), *rig.links]
+    link = rig.links.get(channel.source)
+    inputs = link.inputs() if link else None
+    if channel.source not in sources:
+        if not (rig.document.lost_any((DAQ,)) or rig.document.lost_any(("links",))):
+            cause = f"the rig has no source '{channel.source}'"
+            remedy = suggest(channel.source, sources)
+            if channel.source == DAQ and sources:
+                remedy = f"Name the link that it comes from, as in source: {sources[0]}."
+            rig.document.report((*where, "source"), cause, remedy)
+    elif link and link.sample_rate_hz is None:
+        cause = f"the link '{channel.source}' has no sample_rate, so it carries only text"
+        rig.document.report((*where, "source"), cause, "Give the link a sample_rate.")
+    elif inputs is not None and channel.input not in inputs:
+        cause = f"the link '{channel.source}' has no field '{channel.input}'"
+        rig.document.report((*where, "input"), cause, suggest(channel.input, inputs))
 
 
 def _check_devices(rig: Rig) -> None:
@@ -220,8 +263,6 @@ def _check_devices(rig: Rig) -> None:
             "simulated and real instruments are mixed, and they cannot share a clock",
             "Make them all simulated or all real. `respbench emulate` stands in for hardware.",
         )
-    if rig.simulated and rig.daq is None and not rig.document.lost_any((DAQ,)):
-        rig.document.report((), "a simulation is timed by its DAQ, and has none", "Add a 'daq'.")
     load = rig.load
     if load and load.safe_ohm != OPEN_CIRCUIT_OHM and load.relay_for(load.safe_ohm) is None:
         cause = f"no relay has the safe load of {load.safe_ohm:g} ohm"

@@ -18,7 +18,12 @@ from respbench.instruments.roles import Daq, DaqSetup, InstrumentError
 
 BUFFER_S = 60
 
-_TERMINALS = {"differential": "DIFF", "rse": "RSE", "nrse": "NRSE"}
+_TERMINALS = {
+    "differential": "DIFF",
+    "pseudodifferential": "PSEUDO_DIFF",
+    "rse": "RSE",
+    "nrse": "NRSE",
+}
 _REPLUG = "Plug it in again, directly and not through a hub, and turn off USB power saving."
 _GONE = ("it was unplugged or stopped responding", _REPLUG)
 _ERRORS = {

@@ -25,6 +25,7 @@ __all__ = [
     "InstrumentError",
     "Line",
     "Link",
+    "LinkWarning",
     "LoadBank",
     "Meter",
     "Packet",
@@ -50,6 +51,7 @@ class Instrument(ABC):
     """A driver is built from its entry in the rig file, and touches nothing until `open`."""
 
     config_type: ClassVar[type[DeviceConfig]]
+    is_simulated = False  # set by `open`, where the instrument says that it makes its data up
 
     def __init__(self, config: Any) -> None:
         self.config = config
@@ -186,8 +188,19 @@ class Line:
     text: str
 
 
+@dataclass(frozen=True)
+class LinkWarning(Line):
+    """What a driver has to say about its samples. It is shown, and stored as a warning."""
+
+
 class Link(Instrument):
-    """A serial or wireless source with a clock of its own."""
+    """A source of samples or text that the DAQ does not clock."""
+
+    def prepare(self) -> None:
+        """Get ready, switching nothing on, so that samples flow as soon as it is started."""
+
+    def switch_off(self) -> None:
+        """Switch off whatever `start` switched on, and return once that is known to be so."""
 
     @abstractmethod
     def start(self, clock_s: Callable[[], float]) -> None:
