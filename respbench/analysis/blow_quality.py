@@ -73,19 +73,25 @@ def judge_blows(
     blows: Sequence[Blow], standard: Standard = ATS_ERS_2019, age_years: float | None = None
 ) -> list[Verdict]:
     """One visit's blows, in litres and in the order in which they were made."""
-    verdicts: list[Verdict] = []
-    largest_l = math.nan
-    for blow in blows:
+    sound = [
+        i
+        for i, blow in enumerate(blows)
+        if all(fault.fvc != "not usable" for fault in _faults(blow, standard, ""))
+    ]
+    verdicts = []
+    for i, blow in enumerate(blows):
+        earlier_l = [blows[other].fvc for other in sound if other < i]
+        later_l = [blows[other].fvc for other in sound if other > i]
+        # The first has nothing before it, so it waits for any later FVC that it repeats or beats.
+        rival_l = max(earlier_l, default=min(later_l, default=math.nan))
         ending = ""
         if blow.plateau_s is not None:
             ending = "plateau"
         elif blow.expiratory_s >= standard.long_enough_s - 1 / blow.curve.rate_hz:
             ending = f"{standard.long_enough_s:g} s"
-        elif standard.is_2019 and blow.fvc >= largest_l - _tolerances_l(largest_l, age_years)[0]:
+        elif standard.is_2019 and blow.fvc >= rival_l - _tolerances_l(rival_l, age_years)[0]:
             ending = "repeatable FVC"
         verdicts.append(Verdict(tuple(_faults(blow, standard, ending)), ending))
-        if verdicts[-1].fvc != "not usable":
-            largest_l = float(np.fmax(largest_l, blow.fvc))
     return verdicts
 
 

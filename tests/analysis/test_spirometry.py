@@ -168,9 +168,21 @@ def test_a_blow_without_a_plateau_passes_if_it_repeats_an_earlier_fvc():
     flow = np.concatenate([manoeuvre(Planted(pef, length_s=2.5)) for pef in (8, 7.8, 7.5, 8.4)])
     blows = read(flow)[1]
     verdicts = judge_blows(blows)
-    assert [verdict.fvc for verdict in verdicts] == [USABLE, GOOD, USABLE, GOOD]
-    assert best_three(blows, verdicts) == [3, 1, 0]
+    assert [verdict.fvc for verdict in verdicts] == [GOOD, GOOD, USABLE, GOOD]
+    assert best_three(blows, verdicts) == [3, 0, 1]
     assert {verdict.fvc for verdict in judge_blows(blows, ATS_ERS_2005)} == {USABLE}
+
+
+@pytest.mark.parametrize(
+    ("pefs", "first", "letter"),
+    [((8, 8, 8), GOOD, "A"), ((8, 8), GOOD, "B"), ((8,), USABLE, "U"), ((7, 8, 8), USABLE, "B"),
+     ((8, 7), GOOD, "E")],
+)  # fmt: skip
+def test_a_first_blow_without_a_plateau_waits_for_a_later_fvc(pefs, first, letter):
+    blows = read(np.concatenate([manoeuvre(Planted(pef, length_s=2.5)) for pef in pefs]))[1]
+    qualities = [verdict.fvc for verdict in judge_blows(blows)]
+    assert qualities[0] == first
+    assert grade([blow.fvc for blow in blows], qualities).letter == letter
 
 
 def test_2005_allows_more_extrapolated_volume_and_a_shorter_blow():
