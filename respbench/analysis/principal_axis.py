@@ -9,7 +9,7 @@ from respbench.analysis.arrays import Floats, block_means, fill_gaps, trend
 _COARSE_HZ = 5.0
 _BAND_HZ = (0.12, 0.7)  # above the sway of the body, below its heartbeat and steps
 _STEADY_S = 30.0  # a direction is the mean over this long
-_TURNING_S = 10.0
+_BREATH_S = 5.0
 
 
 def breathing_axis(samples: ArrayLike, rate_hz: float) -> Floats:
@@ -40,14 +40,14 @@ def _directions(axes: Floats, rate_hz: float) -> Floats:
     low, high = (min(hz / rate_hz, 0.5) for hz in _BAND_HZ)
     swings = trend(axes, high) - trend(axes, low)
     # Every few seconds get the same say, so that one large movement does not set the direction.
-    power = _mean_over((swings**2).sum(axis=1), _TURNING_S / 2 * rate_hz)
+    power = _mean_over((swings**2).sum(axis=1), _BREATH_S * rate_hz)
     swings /= np.sqrt(np.maximum(power, 1e-12 * power.max()) + 1e-300)[:, None]
     spread = _mean_over(swings[:, :, None] * swings[:, None, :], _STEADY_S * rate_hz)
     directions: Floats = np.linalg.eigh(spread)[1][:, :, -1]
     reversals = (directions[1:] * directions[:-1]).sum(axis=1) < 0
     directions[1:] *= np.cumprod(np.where(reversals, -1, 1))[:, None]
 
-    earlier = directions[np.maximum(np.arange(len(axes)) - round(_TURNING_S * rate_hz), 0)]
+    earlier = directions[np.maximum(np.arange(len(axes)) - round(_STEADY_S / 2 * rate_hz), 0)]
     turning = (directions * earlier).sum(axis=1) < np.cos(np.pi / 4)
     posture = np.cumsum(np.diff(turning.astype(int), prepend=0) > 0)
     along = (swings * directions).sum(axis=1)
@@ -62,5 +62,5 @@ def _mean_over(values: Floats, length: float) -> Floats:
 
 
 def _skew(values: Floats) -> Floats:
-    skew: Floats = (values / (values.std() + 1e-300)) ** 3
+    skew: Floats = np.clip(values / (values.std() + 1e-300), -2.5, 2.5) ** 3
     return skew
