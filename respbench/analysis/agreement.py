@@ -17,7 +17,9 @@ from numpy.typing import ArrayLike
 from respbench.analysis.arrays import Floats, Indices
 
 _TAIL = 0.025  # of a 95% interval
-_BLOCKS_OF_ONE_SUBJECT = 10
+# One subject's pairs go in blocks that are long enough to outlast the errors' memory.
+_PAIRS_IN_A_BLOCK = 20
+_MIN_BLOCKS, _MAX_BLOCKS = 4, 10
 
 
 class Estimate(NamedTuple):
@@ -71,6 +73,10 @@ def bland_altman(
     if one_subject and len(x) > 1:  # blocks widen the interval, but are not subjects
         sd = float(difference.std(ddof=1))
     shrink, grow = (math.sqrt(end / variance.value) if sd else 1.0 for end in variance[1:])
+    # Chi-squared takes every subject's errors to be alike and each pair's to be new. They seldom
+    # are, so the jackknife of log SD may widen its interval.
+    factor = _jackknife_sd_factor(difference, clusters)
+    shrink, grow = min(shrink, 1 / factor), max(grow, factor)
     inwards, outwards = sd_multiple * sd * (1 - shrink), sd_multiple * sd * (grow - 1)
     # The limit's interval joins those of the bias and of the SD (MOVER; Zou 2013).
     inwards, outwards = (math.hypot(bias.high - bias.value, end) for end in (inwards, outwards))
@@ -82,7 +88,7 @@ def bland_altman(
         lower_limit=Estimate(lower, lower - outwards, lower + inwards),
         upper_limit=Estimate(upper, upper - inwards, upper + outwards),
         proportional_bias=_slope((x + y) / 2, difference, clusters),
-        mae=_not_negative(_mean(np.abs(difference), clusters)),
+        mae=_mean_size(np.abs(difference), clusters),
         concordance=_concordance(x, y, clusters),
     )
 
@@ -113,7 +119,34 @@ def percent_error(
     """The mean absolute error, as a percentage of each reference value."""
     with np.errstate(divide="ignore", invalid="ignore"):
         errors = 100 * np.abs(np.divide(measured, reference) - 1)
-    return _not_negative(mean_estimate(errors, subjects))
+    return mean_error(errors, subjects)
+
+
+def mean_error(errors: ArrayLike, subjects: ArrayLike | None = None) -> Estimate:
+    """The mean of values that cannot be negative, such as absolute errors."""
+    (x,), clusters, _ = _finite(subjects, errors)
+    return _mean_size(x, clusters)
+
+
+def percent_true(flags: ArrayLike, subjects: ArrayLike | None = None) -> Estimate:
+    """The percentage that are true, with Clopper and Pearson's interval.
+
+    Failures come in bursts and in some subjects, so the interval is that of as many independent
+    trials as would vary as much (Korn and Graubard 1998).
+    """
+    (x,), clusters, _ = _finite(subjects, flags)
+    if not len(x):
+        return Estimate()
+    share, _, high = _mean(x, clusters)
+    trials = float(len(x))
+    if high > share:
+        trials = min(
+            trials, share * (1 - share) * (scipy.special.ndtri(_TAIL) / (high - share)) ** 2
+        )
+    true, false = share * trials, (1 - share) * trials
+    low = scipy.special.betaincinv(true, false + 1, _TAIL) if true else 0.0
+    high = scipy.special.betaincinv(true + 1, false, 1 - _TAIL) if false else 1.0
+    return Estimate(100 * share, 100 * float(low), 100 * float(high))
 
 
 def _finite(subjects: ArrayLike | None, *given: ArrayLike) -> tuple[list[Floats], Indices, bool]:
@@ -126,7 +159,8 @@ def _finite(subjects: ArrayLike | None, *given: ArrayLike) -> tuple[list[Floats]
     names, clusters = np.unique(labels[kept], return_inverse=True)
     if len(names) == 1:
         count = len(clusters)
-        clusters = np.arange(count) * min(count, _BLOCKS_OF_ONE_SUBJECT) // count
+        blocks = min(max(count // _PAIRS_IN_A_BLOCK, _MIN_BLOCKS), _MAX_BLOCKS, count)
+        clusters = np.arange(count) * blocks // count
     return [column[kept] for column in columns], clusters, len(names) == 1
 
 
@@ -180,8 +214,27 @@ def _concordance(x: Floats, y: Floats, clusters: Indices) -> Estimate:
     return Estimate(plain.value, math.tanh(z - reach), math.tanh(z + reach))
 
 
-def _not_negative(estimate: Estimate) -> Estimate:
-    return estimate._replace(low=0.0) if estimate.low < 0 else estimate
+def _mean_size(values: Floats, clusters: Indices) -> Estimate:
+    """A few large errors make the mean, so its interval reaches further up than down."""
+    mean, low, high = _mean(values, clusters)
+    if not high > mean > 0:
+        return Estimate(mean, low, high)
+    return Estimate(mean, max(low, 0.0), mean * (1 + (high / mean - 1) / 3) ** 3)
+
+
+def _jackknife_sd_factor(values: Floats, clusters: Indices) -> float:
+    """By what factor the true SD may be larger or smaller; 1 if the jackknife cannot tell."""
+    if len(values) < 3:
+        return 1.0
+    centred = values - values.mean()
+    least = 0.01 * centred.var()  # what is left may not vary at all
+
+    def log_sd(mean: Floats, square: Floats) -> Floats:
+        return np.log(np.maximum(square - mean * mean, least)) / 2
+
+    with np.errstate(invalid="ignore"):
+        found = _jackknife(log_sd, [centred, centred**2], clusters)
+    return math.exp(found.high - found.value) if found.high > found.value else 1.0
 
 
 class _Variance(NamedTuple):

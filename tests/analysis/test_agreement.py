@@ -11,8 +11,10 @@ from respbench.analysis.agreement import (
     concordance,
     mean_estimate,
     percent_error,
+    percent_true,
     slope_estimate,
 )
+from tests.support.cohorts import Population
 
 
 def read(shared, name):
@@ -61,8 +63,24 @@ def test_intervals_hold_the_truth_about_95_times_in_100_with_repeated_measures()
         hits.append([estimate.low < truth < estimate.high for estimate, truth in truths])
     bias, limit, ignoring_subjects = np.mean(hits, axis=0)
     assert 0.92 < bias < 0.98
-    assert 0.92 < limit < 0.98
+    assert 0.92 < limit < 0.99
     assert ignoring_subjects < 0.6
+
+
+@pytest.mark.parametrize(
+    ("population", "subjects", "breaths"),
+    [(Population(), 12, 40), (Population(spread=0, between=0), 1, 100)],
+)
+def test_every_interval_holds_with_unequal_sds_and_correlated_errors(population, subjects, breaths):
+    held = population.held_percent(subjects, breaths, studies=300)
+    assert {name: percent for name, percent in held.items() if not 88 < percent < 99.5} == {}
+
+
+@pytest.mark.parametrize(("true", "count"), [(4, 4), (0, 7), (200, 200)])
+def test_all_or_none_gives_the_exact_binomial_interval(true, count):
+    exact = scipy.stats.binomtest(true, count).proportion_ci()
+    found = percent_true(np.arange(count) < true, ["S01"] * count)
+    assert found[1:] == pytest.approx((100 * exact.low, 100 * exact.high))
 
 
 def test_the_concordances_interval_holds_the_truth_about_95_times_in_100():
