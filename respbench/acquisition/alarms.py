@@ -56,7 +56,9 @@ def _expected(step: PlannedStep, on_bench: bool) -> _Expected:
     is_still = on_bench and not values.get("displacement")
     is_test = bool(step.source.trigger or (check and (check.zero or check.syringe)))
     rate_per_min = float(values.get("breathing_rate") or values.get("pace") or math.inf)
-    return _Expected(not (is_still or is_test), step.idle, 60 / rate_per_min)
+    pauses = {"hold", "replay"} & step.made_by("stage").keys()  # they look like a dead sensor
+    period_s = step.motion.period_s if step.motion else 60 / rate_per_min
+    return _Expected(not (is_still or is_test or pauses), step.idle, period_s)
 
 
 class Alarms(OperatorInterface):

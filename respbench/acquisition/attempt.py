@@ -11,7 +11,7 @@ from respbench.acquisition.step_checks import Capture, judge
 from respbench.acquisition.trigger import wait_for_trigger
 from respbench.archive.records import REUSED, Answer, Outcome, Setting, StepRecord
 from respbench.instruments.roles import Meter
-from respbench.protocols.plan import PlannedStep
+from respbench.protocols.plan import PlannedSetting, PlannedStep
 from respbench.protocols.questions import Question
 from respbench.protocols.schema import Check
 from respbench.protocols.settings import OPERATOR, Value
@@ -23,7 +23,7 @@ _AFTER_FAILED_CHECK = Question(choices=("redo", "continue", "stop"))
 class OperatorHistory:
     """What the operator has done already, and need not be asked again."""
 
-    settings: dict[str, Value] = field(default_factory=dict)
+    settings: dict[str, PlannedSetting] = field(default_factory=dict)
     answers: dict[tuple[object, ...], Answer] = field(default_factory=dict)
 
     def forget_answers(self, step: PlannedStep) -> None:
@@ -122,10 +122,11 @@ class Attempt:
     def _instruct(self) -> None:
         for text in self.step.instructions:
             self._confirm(Prompt("instruction", text))
-        manual = self.step.made_by(OPERATOR)
-        changed = [name for name in manual if self._memory.settings.get(name) != manual[name]]
+        manual = {name: self.step.settings[name] for name in self.step.made_by(OPERATOR)}
+        standing = {name: setting.value for name, setting in self._memory.settings.items()}
+        changed = [name for name in manual if standing.get(name) != manual[name].value]
         if changed:
-            settings = [(name.replace("_", " "), self.step.settings[name]) for name in changed]
+            settings = [(name.replace("_", " "), manual[name]) for name in changed]
             lines = (f"Set {name} to {s}. {s.type.say}".strip() for name, s in settings)
             for name in changed:
                 self._memory.settings.pop(name, None)  # unknown, should this be interrupted
@@ -134,8 +135,11 @@ class Attempt:
         self.activity = "preparing"
 
     def _set(self, read_back: Mapping[str, Value]) -> None:
+        # After going back, a later step's manual settings are still in force, and are recorded.
+        in_force = {name: s for name, s in self._memory.settings.items() if s.type.lasts}
+        left_over = {name: s for name, s in in_force.items() if name not in self.step.settings}
         settings = dict(self.record.settings)
-        for name, planned in self.step.settings.items():
+        for name, planned in {**self.step.settings, **left_over}.items():
             if name in read_back or name not in settings:
                 value = read_back.get(name, planned.value)
                 settings[name] = Setting(value, planned.type.unit, planned.value)

@@ -15,12 +15,13 @@ from respbench.acquisition.bench import Bench
 from respbench.acquisition.dispatcher import Dispatcher, Interruption
 from respbench.acquisition.interface import UNSAFE, Controls, Ended, OperatorInterface, RunView
 from respbench.acquisition.interrupts import stopping_on_signals
+from respbench.acquisition.position import PositionRecorder, describe_position
 from respbench.acquisition.rig_lock import taking
 from respbench.acquisition.screening import screen
 from respbench.acquisition.sequence import Sequencer
 from respbench.acquisition.session import Session
 from respbench.acquisition.storage import check_free_space, new_journal
-from respbench.acquisition.stream import HardwareStream, SimulatedStream, Stream
+from respbench.acquisition.stream import BLOCK_S, HardwareStream, SimulatedStream, Stream
 from respbench.archive.journal import Ending, Record
 from respbench.archive.journal_writer import JournalWriter
 from respbench.archive.records import Answer, RunInfo
@@ -29,6 +30,8 @@ from respbench.config.errors import RespbenchError
 from respbench.config.rig import Rig
 from respbench.protocols.checks import recorded_channels
 from respbench.protocols.plan import Plan, PlannedStep
+from respbench.protocols.position import stage_position_name
+from respbench.protocols.waveforms import WAVEFORM
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,7 @@ def _record(job: Job, bench: Bench, dispatcher: Dispatcher, screening: Sequence[
         opening: list[Record] = [info, *stream.signals, *screening]
         for record in opening:
             journal.append(record)
+        position = _position_recorder(job, stream, journal)
         session = Session(stream, journal, dispatcher)
 
         def start() -> None:
@@ -83,7 +87,8 @@ def _record(job: Job, bench: Bench, dispatcher: Dispatcher, screening: Sequence[
             for warning in job.warnings:
                 session.log("warning", warning)
 
-        ending, unsafe = _run_safely(start, Sequencer(job.steps, bench, session), bench, session)
+        sequencer = Sequencer(job.steps, bench, session, position)
+        ending, unsafe = _run_safely(start, sequencer, bench, session)
         bench.close()
         return replace(_seal(journal, ending, unsafe), withdrew=session.has_logged("withdrawal"))
 
@@ -155,6 +160,15 @@ def _stream(job: Job, bench: Bench) -> Stream:
     return HardwareStream(bench, channels, rate_hz)
 
 
+def _position_recorder(job: Job, stream: Stream, journal: JournalWriter) -> PositionRecorder:
+    name = stage_position_name(job.plan, job.rig, recorded_channels(job.plan, job.rig))
+    if name is None or job.rig.stage is None:
+        return PositionRecorder(1 / BLOCK_S, lambda block: None)  # only for the display
+    signal = describe_position(name, job.rig.stage, stream.rate_hz)
+    journal.append(signal)
+    return PositionRecorder(signal.rate_hz, journal.append)
+
+
 def _view(job: Job) -> RunView:
     simulated = job.rig.simulated or job.rig.emulated
     steps = tuple(map(view_of, job.steps))
@@ -168,6 +182,7 @@ def _run_info(job: Job, bench: Bench) -> RunInfo:
         "instruments": json.dumps(bench.identities, indent=1),
         "versions": json.dumps(_versions(), indent=1),
         "planned_steps": str(len(job.plan.steps)),
+        **{WAVEFORM + name: waveform.as_text() for name, waveform in job.plan.waveforms.items()},
     }
     return RunInfo(
         run_id=uuid.uuid4().hex,

@@ -3,12 +3,14 @@
 import time
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 
 from respbench.acquisition.actuators import Actuators
 from respbench.acquisition.attempt import Attempt, OperatorHistory
 from respbench.acquisition.bench import Bench
 from respbench.acquisition.dispatcher import Interruption
 from respbench.acquisition.interface import Activity, Command, Progress
+from respbench.acquisition.position import PositionRecorder
 from respbench.acquisition.session import Session
 from respbench.protocols.plan import PlannedStep
 
@@ -16,13 +18,19 @@ _ENDS_THE_RUN = ("stop", "withdraw")
 
 
 class Sequencer:
-    def __init__(self, steps: Sequence[PlannedStep], bench: Bench, session: Session) -> None:
+    def __init__(
+        self,
+        steps: Sequence[PlannedStep],
+        bench: Bench,
+        session: Session,
+        position: PositionRecorder,
+    ) -> None:
         self._to_do = deque(steps)
         self._length_s = sum(step.length_s for step in steps)
         self._done_s = 0.0
         self._bench = bench
         self._session = session
-        self._actuators = Actuators(bench, session)
+        self._actuators = Actuators(bench, session, position)
         self._memory = OperatorHistory()
         self._attempts: list[Attempt] = []
         self._current: Attempt | None = None
@@ -53,6 +61,7 @@ class Sequencer:
             self._current.store_answers()
             if self._current.record.outcome != "done":
                 self._current.conclude("interrupted", reason)
+        self._actuators.finish()
 
     def _take_next_step(self) -> None:
         self._session.take_commands()
@@ -109,7 +118,11 @@ class Sequencer:
             attempt.give_up("went back a step")
         finished = [a for a in self._attempts if a.record.outcome in ("done", "skipped")]
         if finished:
-            self._to_do.appendleft(finished[-1].step)
+            step = finished[-1].step
+            if attempt and attempt.step.standing_instructions != step.standing_instructions:
+                # What the operator was told since may have undone what this step needs.
+                step = replace(step, instructions=step.standing_instructions)
+            self._to_do.appendleft(step)
             self._done_s -= finished[-1].step.length_s
             self._redo(finished[-1], reason)
         else:

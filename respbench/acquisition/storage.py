@@ -7,6 +7,7 @@ from datetime import datetime
 from itertools import count
 from pathlib import Path
 
+from respbench.acquisition.position import MAX_RATE_HZ
 from respbench.archive.disk import free_bytes, require_folder, safe_file_name
 from respbench.archive.journal import SUFFIX
 from respbench.archive.journal_writer import SPARE_BYTES, JournalWriter, holding
@@ -14,6 +15,7 @@ from respbench.config.errors import InputError, Problem
 from respbench.config.rig import Rig
 from respbench.protocols.checks import recorded_channels
 from respbench.protocols.plan import Plan, PlannedStep
+from respbench.protocols.position import stage_position_name
 
 _JOURNAL_BYTES_PER_SAMPLE = 4
 _PER_PROMPT_S = 30.0
@@ -36,6 +38,8 @@ def bytes_needed(plan: Plan, rig: Rig, steps: Sequence[PlannedStep]) -> int:
         links.get(channel.source) or plan.protocol.sample_rate_hz
         for channel in recorded_channels(plan, rig).values()
     )
+    if stage_position_name(plan, rig, recorded_channels(plan, rig)):
+        samples_per_s += min(plan.protocol.sample_rate_hz, MAX_RATE_HZ)
     waits = sum(bool(step.instructions or step.source.ask) for step in steps)
     length_s = sum(step.length_s for step in steps) + waits * _PER_PROMPT_S
     return round(2 * length_s * samples_per_s * _JOURNAL_BYTES_PER_SAMPLE) + SPARE_BYTES

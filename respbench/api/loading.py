@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,13 @@ from respbench.config.document import Document, load_document, parse_document
 from respbench.config.errors import InputError, Problem
 from respbench.config.quantities import format_quantity
 from respbench.config.rig import SHIPPED_RIGS, Rig, read_rig
-from respbench.instruments.drivers import find_config
+from respbench.instruments.drivers import find_config, stage_objection
 from respbench.protocols.checks import check_against_rig, recorded_channels
 from respbench.protocols.expand import read_plan
 from respbench.protocols.plan import Plan
-from respbench.protocols.schema import SHIPPED_PROTOCOLS
+from respbench.protocols.position import stage_position_name
+from respbench.protocols.schema import SHIPPED_PROTOCOLS, WaveformSource
+from respbench.protocols.waveforms import WAVEFORM, ReplayWaveform
 from respbench.reports.requests import read_requests
 from respbench.sections.catalogue import ANALYSES
 
@@ -55,18 +58,27 @@ def load_setup(
     rig_source: Source,
     subject_id: str = "",
     calibrations: Mapping[str, str] | None = None,
+    provenance: Mapping[str, str] | None = None,
 ) -> Setup:
-    """`calibrations` stands in for the files that an archived rig names."""
+    """`calibrations` stands in for the files that an archived rig names.
+
+    `provenance` is an archived protocol's, and holds the waveforms that it replays.
+    """
     problems: list[Problem] = []
     protocol_document, rig_document = (_open(s, problems) for s in (protocol_source, rig_source))
     rig = _read_rig(rig_document) if rig_document else None
     plan = None
     if protocol_document:
         known = _known_names(protocol_document)
-        plan = read_plan(protocol_document, subject_id)
+        read_waveform = partial(_read_waveform, Path(protocol_document.file).parent, provenance)
+        plan = read_plan(protocol_document, subject_id, rig.stage if rig else None, read_waveform)
+        if plan and rig and known.get("channel"):
+            channels = recorded_channels(plan, rig)
+            added = filter(None, [*channels, stage_position_name(plan, rig, channels)])
+            known["channel"] = list(dict.fromkeys([*known["channel"], *added]))
         read_requests(protocol_document, ANALYSES, known, plan)
     if plan and rig:
-        check_against_rig(plan, rig)
+        check_against_rig(plan, rig, stage_objection)
         if calibrations is None:
             calibrations = dict(_read_calibrations(plan, rig, problems))
     for document in filter(None, (rig_document, protocol_document)):
@@ -105,6 +117,16 @@ def _read_rig(document: Document) -> Rig | None:
 
         check_simulation(rig)
     return rig
+
+
+def _read_waveform(
+    folder: Path, provenance: Mapping[str, str] | None, name: str, source: WaveformSource
+) -> ReplayWaveform:
+    if provenance and WAVEFORM + name in provenance:
+        return ReplayWaveform.from_text(provenance[WAVEFORM + name])
+    from respbench.api.replaying import read_waveform
+
+    return read_waveform(source, folder)
 
 
 def _known_names(document: Document) -> dict[str, list[str]]:

@@ -45,8 +45,8 @@ def _setup(path: Path, info: RunInfo, rig: str | None) -> Setup:
     if rig is None:
         calibrations = {key: text for key, text in texts.items() if key.startswith(CALIBRATION)}
         its_rig = archived(texts["rig"], f"the rig in {path.name}")
-        return load_setup(protocol, its_rig, info.subject_id, calibrations)
-    setup = load_setup(protocol, rig_file(rig), info.subject_id)
+        return load_setup(protocol, its_rig, info.subject_id, calibrations, texts)
+    setup = load_setup(protocol, rig_file(rig), info.subject_id, provenance=texts)
     if (setup.rig.simulated or setup.rig.emulated) != info.simulated:
         _refuse(path, "one run cannot be part simulated and part real", "Choose another --rig.")
     return setup

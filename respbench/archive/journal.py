@@ -36,6 +36,8 @@ _BLOCK = struct.Struct(
     "<cqdHH"
 )  # "S", first sample, arrival, channels, length of the source's name
 _MAX_BODY_BYTES = 1 << 28
+# The source of the position that a stage reports. No link can have this name.
+STAGE_SOURCE = "stage/position"
 
 
 @dataclass(frozen=True)

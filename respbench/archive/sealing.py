@@ -11,13 +11,23 @@ from pathlib import Path
 import numpy as np
 
 from respbench.archive.alignment import align
-from respbench.archive.journal import PREAMBLE, SUFFIX, Block, Ending, JournalReader, Record
+from respbench.archive.journal import (
+    PREAMBLE,
+    STAGE_SOURCE,
+    SUFFIX,
+    Block,
+    Ending,
+    JournalReader,
+    Record,
+)
 from respbench.archive.journal_writer import holding
 from respbench.archive.reader import open_archive
 from respbench.archive.records import NO_STEP, Answer, Event, RunInfo, SignalInfo, StepRecord
 from respbench.archive.writer import CHUNK_SAMPLES, ArchiveWriter, SignalWriter
 from respbench.config.errors import InputError, Problem
 from respbench.config.rig import DAQ
+
+_ON_THE_RUNS_CLOCK = (DAQ, STAGE_SOURCE)
 
 
 def find_journals(path: Path) -> list[Path]:
@@ -113,7 +123,7 @@ class _Transcript:
     def __init__(self, writer: ArchiveWriter) -> None:
         self._writer = writer
         self._signals: dict[str, list[SignalWriter]] = defaultdict(list)
-        self._first_sample: dict[str, int] = {DAQ: 0}
+        self._first_sample: dict[str, int] = dict.fromkeys(_ON_THE_RUNS_CLOCK, 0)
         self._last_samples: dict[str, array[int]] = defaultdict(lambda: array("q"))
         self._arrivals_s: dict[str, array[float]] = defaultdict(lambda: array("d"))
         self._steps: dict[int, StepRecord] = {}
@@ -155,7 +165,7 @@ class _Transcript:
                 signal.append_gap(missing)
             signal.append(samples[max(-missing, 0) :])
         self._end_s = max(self._end_s, block.received_s)
-        if block.source != DAQ:
+        if block.source not in _ON_THE_RUNS_CLOCK:
             self._last_samples[block.source].append(signals[0].count - 1)
             self._arrivals_s[block.source].append(block.received_s)
 

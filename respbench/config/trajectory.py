@@ -125,10 +125,11 @@ class Sine(Trajectory):
         return float(self.knots.positions_mm[_SINE_PIECES // 2])
 
     def position_mm(self, times_s: ArrayLike) -> Array:
-        return self.displacement_mm / 2 * (1 - np.cos(self._angle(times_s)))
+        return np.asarray(self.displacement_mm / 2 * (1 - np.cos(self._angle(times_s))))
 
     def velocity_mm_s(self, times_s: ArrayLike) -> Array:
-        return math.pi * self.displacement_mm / self.period_s * np.sin(self._angle(times_s))
+        peak_mm_s = math.pi * self.displacement_mm / self.period_s
+        return np.asarray(peak_mm_s * np.sin(self._angle(times_s)))
 
     @property
     def extremes_mm(self) -> tuple[float, float]:

@@ -1,10 +1,11 @@
 """The drivers that a rig file can name."""
 
 from respbench.config.catalogue import Catalogue
-from respbench.config.devices import DeviceConfig
+from respbench.config.devices import DeviceConfig, StageConfig
 from respbench.config.errors import BadValueError
 from respbench.config.rig import ROLES, SIMULATED_DRIVER
-from respbench.instruments.roles import Instrument
+from respbench.config.trajectory import Trajectory
+from respbench.instruments.roles import Instrument, Stage
 
 DRIVERS: Catalogue[type[Instrument]] = Catalogue(
     "driver",
@@ -32,3 +33,9 @@ def find_config(role: str, driver: str) -> type[DeviceConfig]:
             f"'{driver}' is not a driver for a {role}", "`respbench list` shows each one's role."
         )
     return config_type
+
+
+def stage_objection(config: StageConfig, trajectory: Trajectory) -> str:
+    """Why the stage's driver cannot make the motion; empty if it can."""
+    driver = None if config.driver == SIMULATED_DRIVER else DRIVERS.load(config.driver)
+    return driver.objection(config, trajectory) if driver and issubclass(driver, Stage) else ""

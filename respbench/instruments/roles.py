@@ -94,6 +94,8 @@ class Stage(Instrument):
 
     # By what share of its length a motion may end early or late before that is a fault.
     timing_tolerance: ClassVar[float] = 0.03
+    # How often a run asks a moving stage how it is doing, and where it is.
+    poll_interval_s: ClassVar[float] = 0.1
 
     @classmethod
     def objection(cls, config: Any, trajectory: Trajectory) -> str:

@@ -1,7 +1,7 @@
 """Checking a plan against a rig, before any instrument is opened."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from respbench.config.devices import OPEN_CIRCUIT_OHM, GeneratorConfig, LoadConfig, StageConfig
 from respbench.config.document import Location
@@ -9,12 +9,16 @@ from respbench.config.errors import BadValueError, nearest, suggest
 from respbench.config.quantities import parse_quantity
 from respbench.config.rig import DAQ, Channel, Rig
 from respbench.config.schema import BREATHING_KINDS, REFERENCE_UNITS
+from respbench.config.trajectory import Trajectory, excesses
 from respbench.protocols.plan import Plan, PlannedStep
+from respbench.protocols.position import POSITION, measured_position
+from respbench.protocols.shapes import SHAPES, shape_name
 
 Fault = tuple[Location, str, str]
+Objection = Callable[[StageConfig, Trajectory], str]  # why its driver cannot make a motion
 
 
-def check_against_rig(plan: Plan, rig: Rig) -> None:
+def check_against_rig(plan: Plan, rig: Rig, objection: Objection) -> None:
     """Add to the protocol's problems all that the rig cannot do."""
     faults = [*_recording(plan, rig)]
     channels = recorded_channels(plan, rig)
@@ -23,7 +27,7 @@ def check_against_rig(plan: Plan, rig: Rig) -> None:
         faults += _watched_channels(step, plan, channels)
         faults += _questions(step)
         if rig.stage:
-            faults += _stage(step, rig.stage)
+            faults += _stage(step, rig.stage, objection)
         if rig.load and not rig.document.lost_any(("load", "relays")):
             faults += _load(step, rig.load)
         if rig.generator:
@@ -36,7 +40,8 @@ def check_against_rig(plan: Plan, rig: Rig) -> None:
 
 
 def recorded_channels(plan: Plan, rig: Rig) -> dict[str, Channel]:
-    return {name: rig.channels[name] for name in plan.protocol.record if name in rig.channels}
+    listed = {name: rig.channels[name] for name in plan.protocol.record if name in rig.channels}
+    return listed | measured_position(plan, rig, listed)
 
 
 def recorded_links(plan: Plan, rig: Rig) -> list[str]:
@@ -46,6 +51,7 @@ def recorded_links(plan: Plan, rig: Rig) -> list[str]:
 
 def _recording(plan: Plan, rig: Rig) -> Iterator[Fault]:
     record, known = plan.protocol.record, [*rig.channels, *rig.links]
+    known += [POSITION] if plan.uses("stage") else []
     for i, name in enumerate(record):
         lost = any(rig.document.lost_any((key, name)) for key in ("channels", "links"))
         if name not in known and not lost:
@@ -88,31 +94,42 @@ def _missing_instruments(step: PlannedStep, rig: Rig) -> Iterator[Fault]:
         yield (*step.location, "measure"), "the rig has no meter", remedy
 
 
-def _stage(step: PlannedStep, stage: StageConfig) -> Iterator[Fault]:
+def _stage(step: PlannedStep, stage: StageConfig, objection: Objection) -> Iterator[Fault]:
     values, motion = step.made_by("stage"), step.motion
-    top_mm = float(values.get("position", 0)) + float(values.get("displacement", 0))
-    if top_mm > stage.travel_mm:
-        setting = step.settings["displacement" if "displacement" in values else "position"]
-        cause = f"{top_mm:g} mm is beyond the stage's travel of {stage.travel_mm:g} mm"
-        yield setting.location, cause, "Use a smaller value."
+    start_mm = float(values.get("position", 0))
+    beyond = f"mm is beyond the stage's travel of {stage.travel_mm:g} mm"
     if motion is None:
-        return
-    where = step.settings["breathing_rate"].location
-    asked = f"{motion.displacement_mm:g} mm at {60 / motion.period_s:g} /min"
-    for what, peak, limit, unit in (
-        ("speed", motion.peak_speed_mm_s, stage.max_speed_mm_s, "mm/s"),
-        ("acceleration", motion.peak_acceleration_mm_s2, stage.max_acceleration_mm_s2, "mm/s²"),
-    ):
-        if peak > limit:
-            cause = (
-                f"{asked} needs {peak:.1f} {unit}, beyond the stage's {what} of {limit:g} {unit}"
+        if start_mm > stage.travel_mm:
+            yield (
+                step.settings["position"].location,
+                f"{start_mm:g} {beyond}",
+                "Use a smaller value.",
             )
-            yield where, cause, "Lower the rate or the displacement."
-            break
-    if step.length_s > stage.longest_motion_s:
-        cause = f"the motion lasts longer than the rig's limit of {stage.longest_motion_s:g} s"
-        remedy = "Split it with 'repeat', or raise 'longest_motion' in the rig file."
-        yield (*step.location, "duration"), cause, remedy
+        return
+    shape = SHAPES[shape_name(values)]
+    where, pace = step.settings[shape.needs[0]].location, step.settings[shape.needs[0]]
+    asked = f"{values['displacement']:g} mm {'of' if pace.type.choices else 'at'} {pace}"
+    found = excesses(motion, start_mm, stage)
+    for key, needed, limit, unit in reversed(found):  # of two with one remedy, the last is shown
+        if key == "travel":
+            yield (
+                step.settings["displacement"].location,
+                f"{needed:g} {beyond}",
+                "Use a smaller value.",
+            )
+        elif key == "longest_motion":
+            cause = f"the motion lasts longer than the rig's limit of {limit:g} s"
+            remedy = "Split it with 'repeat', or raise 'longest_motion' in the rig file."
+            yield (*step.location, "duration"), cause, remedy
+        else:
+            what = key.removeprefix("max_")
+            cause = f"needs {needed:.1f} {unit}, beyond the stage's {what} of {limit:g} {unit}"
+            if what in values:
+                yield step.settings[what].location, f"this {cause}", f"Lower the {what}."
+            else:
+                yield where, f"{asked} {cause}", shape.remedy
+    if not found and (cause := objection(stage, motion)):
+        yield where, cause, "Ask for another motion, or use another stage."
 
 
 def _load(step: PlannedStep, board: LoadConfig) -> Iterator[Fault]:
@@ -159,6 +176,8 @@ def _watched_channels(
         where = (*step.location, key)
         if name and name not in plan.protocol.record:
             yield where, f"'{name}' is not recorded", suggest(name, plan.protocol.record)
+        elif name == POSITION and name not in channels and plan.uses("stage"):
+            yield where, "the position that the stage reports cannot be watched", "Name a sensor."
         elif name in channels and kinds and channels[name].kind not in kinds:
             cause = f"'{name}' is of kind {channels[name].kind}"
             yield where, cause, f"Name a channel of kind {' or '.join(kinds)}."

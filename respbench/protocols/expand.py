@@ -2,36 +2,56 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
+from respbench.config.devices import StageConfig
 from respbench.config.document import Document, Location
 from respbench.config.errors import BadValueError, nearest, suggest
 from respbench.config.schema import validate
+from respbench.config.trajectory import Trajectory
 from respbench.protocols.order import counterbalanced, shuffled
 from respbench.protocols.plan import Plan, PlannedSetting, PlannedStep
-from respbench.protocols.schema import REQUIRED_KEYS, Length, Protocol, ProtocolStep
-from respbench.protocols.settings import Value, parse_range, parse_setting, setting_types
+from respbench.protocols.schema import REQUIRED_KEYS, Length, Protocol, ProtocolStep, WaveformSource
+from respbench.protocols.settings import BUILT_IN, Value, parse_range, parse_setting, setting_types
+from respbench.protocols.shapes import one_cycle, shape_faults, shape_name
+from respbench.protocols.waveforms import ReplayWaveform
 
 MAX_STEPS = 10_000
 MAX_LENGTH_S = 14 * 24 * 3600.0
 
 Item = TypeVar("Item")
 Settings = dict[str, PlannedSetting]
+WaveformReader = Callable[[str, WaveformSource], ReplayWaveform]  # raises BadValueError
 _ONLY_FOR_SINGLE_STEPS = ("cues", "trigger", "ask", "measure", "check")
 
 
-def read_plan(document: Document, subject_id: str = "") -> Plan | None:
-    """As much of the plan as can be made. Its faults are added to the document's problems."""
+def read_plan(
+    document: Document,
+    subject_id: str = "",
+    stage: StageConfig | None = None,
+    read_waveform: WaveformReader | None = None,
+) -> Plan | None:
+    """As much of the plan as can be made. Its faults are added to the document's problems.
+
+    Without the last two, the steps are all there, but the lengths of some motions are not known.
+    """
     for key in ("name", *REQUIRED_KEYS):
         if document.data((key,)) == [] or (key != "name" and not nearest(key, document.data())):
             document.report((key,), f"'{key}' is missing or empty", "Every protocol needs it.")
     protocol = validate(Protocol, document)
     if protocol is None:
         return None
-    expander = _Expander(protocol, document, subject_id)
-    plan = Plan(protocol, document, expander.expand())
+    waveforms = {}
+    for name, source in protocol.waveforms.items():
+        try:
+            if read_waveform and not document.lost_any(("waveforms", name)):
+                waveforms[name] = read_waveform(name, source)
+        except BadValueError as error:
+            document.report(("waveforms", name), error.cause, error.remedy)
+    expander = _Expander(protocol, document, subject_id, stage, waveforms)
+    plan = Plan(protocol, document, expander.expand(), waveforms)
     if plan.length_s > MAX_LENGTH_S:
         cause = f"the plan lasts longer than the limit of {MAX_LENGTH_S / 86400:g} days"
         document.report(("steps",), cause, "Shorten it, or split it into several protocols.")
@@ -66,11 +86,20 @@ class _Inherited:
 
 
 class _Expander:
-    def __init__(self, protocol: Protocol, document: Document, subject_id: str) -> None:
+    def __init__(
+        self,
+        protocol: Protocol,
+        document: Document,
+        subject_id: str,
+        stage: StageConfig | None,
+        waveforms: Mapping[str, ReplayWaveform],
+    ) -> None:
         self._protocol = protocol
         self._document = document
         self._subject_id = subject_id
-        self._types = setting_types(protocol.manual)
+        self._stage = stage
+        self._waveforms = waveforms
+        self._types = setting_types(protocol)
         self._steps: list[PlannedStep] = []
         self._lasting: Settings = {}
         self._instructions: list[str] = []
@@ -131,7 +160,8 @@ class _Expander:
             values = parse()
         except BadValueError as error:
             self._faulty.add(step)
-            if not self._document.lost_any(("manual", name)):
+            declared = ("waveforms",) if name == "replay" else ("manual", name)
+            if not self._document.lost_any(declared):
                 self._document.report((*step, *where), error.cause, error.remedy)
             return []
         self._values_read += len(values)
@@ -175,6 +205,17 @@ class _Expander:
         }
         self._lasting = {name: s for name, s in settings.items() if s.type.lasts}
         cues_s = sum(cue.length_s for cue in branch.step.cues)
+        on_stage = {name: s.value for name, s in settings.items() if s.type.made_by == "stage"}
+        cycle = one_cycle(on_stage, self._stage, self._waveforms)
+        if "replay" in on_stage and not here.duration:
+            here = replace(here, duration=Length(1, in_cycles=True))
+        settle_s, duration_s = (
+            self._seconds(length, here, cycle, (*branch.location, key))
+            for key, length in (
+                ("settle", here.settle),
+                ("duration", here.duration or Length(cues_s)),
+            )
+        )
         planned = PlannedStep(
             number=len(self._steps) + 1,
             source=branch.step,
@@ -183,38 +224,47 @@ class _Expander:
             phase=here.phase,
             instructions=tuple(self._instructions),
             settings=settings,
-            settle_s=self._seconds(here.settle, here, (*branch.location, "settle")),
-            duration_s=self._seconds(
-                here.duration or Length(cues_s), here, (*branch.location, "duration")
-            ),
+            settle_s=settle_s,
+            duration_s=duration_s,
             standing_instructions=here.said,
             idle=here.idle,
+            motion=cycle and _covering(cycle, settle_s + duration_s),
         )
         self._steps.append(planned)
         self._instructions.clear()
         is_uncounted = here.duration and here.duration.amount and not planned.duration_s
-        if not (here.faulty or is_uncounted):
-            for cause, remedy in _incomplete(planned, cues_s):
+        if not here.faulty:
+            faults = [*shape_faults(shape_name(on_stage), {*on_stage, *BUILT_IN.keys() & settings})]
+            for cause, remedy in faults + ([] if is_uncounted else _incomplete(planned, cues_s)):
                 self._document.report(branch.location, cause, remedy)
 
-    def _seconds(self, length: Length, here: _Inherited, where: Location) -> float:
+    def _seconds(
+        self, length: Length, here: _Inherited, cycle: Trajectory | None, where: Location
+    ) -> float:
         if not length.in_cycles:
             return min(length.amount, 2 * MAX_LENGTH_S)
+        if cycle:
+            return min(length.amount * cycle.period_s, 2 * MAX_LENGTH_S)
         for name, one_cycle_s in (("breathing_rate", 60), ("pace", 60), ("frequency", 1)):
             if name in here.settings:
                 seconds = length.amount * one_cycle_s / float(here.settings[name].value)
                 return min(seconds, 2 * MAX_LENGTH_S)
-        if not here.faulty:
+        # A motion that lacks a setting, or its waveform, has been reported as that.
+        unmade = any(s.type.made_by == "stage" and not s.type.lasts for s in here.settings.values())
+        is_still = "displacement" in here.settings and not here.settings["displacement"].value
+        if not here.faulty and (is_still or not unmade):
             remedy = "Give it in seconds, or set breathing_rate, pace or frequency."
             self._document.report(where, "this step has no rate to count cycles of", remedy)
         return 0.0
 
 
+def _covering(cycle: Trajectory, length_s: float) -> Trajectory:
+    return cycle.repeated(max(1, math.ceil(length_s / cycle.period_s - 1e-9)))
+
+
 def _incomplete(step: PlannedStep, cues_s: float) -> list[tuple[str, str]]:
     """What a step lacks to make sense, as causes and remedies."""
     source, names, faults = step.source, step.settings.keys(), []
-    if ("displacement" in names) != ("breathing_rate" in names):
-        faults.append(("a motion needs both displacement and breathing_rate", "Set the other."))
     if ("amplitude" in names) != ("frequency" in names):
         faults.append(("a waveform needs both amplitude and frequency", "Set the other."))
     needs_time = "displacement" in names or "pace" in names or source.trigger or source.check

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 from respbench.config.document import Document, Location
 from respbench.config.quantities import format_quantity
+from respbench.config.trajectory import Trajectory
 from respbench.protocols.schema import Protocol, ProtocolStep
 from respbench.protocols.settings import SettingType, Value
+from respbench.protocols.waveforms import ReplayWaveform
 
 
 @dataclass(frozen=True)
@@ -18,21 +20,6 @@ class PlannedSetting:
 
     def __str__(self) -> str:
         return "open" if self.value == math.inf else format_quantity(self.value, self.type.unit)
-
-
-@dataclass(frozen=True)
-class Motion:
-    displacement_mm: float
-    period_s: float
-    cycles: int
-
-    @property
-    def peak_speed_mm_s(self) -> float:
-        return math.pi * self.displacement_mm / self.period_s
-
-    @property
-    def peak_acceleration_mm_s2(self) -> float:
-        return self.peak_speed_mm_s * 2 * math.pi / self.period_s
 
 
 @dataclass(frozen=True)
@@ -48,6 +35,7 @@ class PlannedStep:
     duration_s: float
     standing_instructions: tuple[str, ...] = ()  # its own and those of all its groups
     idle: tuple[str, ...] = ()  # channels that raise no alarm
+    motion: Trajectory | None = None  # whole cycles that cover the step, so that it ends at rest
 
     @property
     def name(self) -> str:
@@ -63,19 +51,8 @@ class PlannedStep:
         return name, values or self.number
 
     @property
-    def motion(self) -> Motion | None:
-        """Whole cycles that cover the step, so that the stage always ends at rest."""
-        stage = self.made_by("stage")
-        if not stage.get("displacement") or "breathing_rate" not in stage:
-            return None
-        period_s = 60 / float(stage["breathing_rate"])
-        cycles = math.ceil((self.settle_s + self.duration_s) / period_s - 1e-9)
-        return Motion(float(stage["displacement"]), period_s, max(cycles, 1))
-
-    @property
     def length_s(self) -> float:
-        motion = self.motion
-        return motion.cycles * motion.period_s if motion else self.settle_s + self.duration_s
+        return self.motion.duration_s if self.motion else self.settle_s + self.duration_s
 
     @property
     def settings_text(self) -> str:
@@ -87,6 +64,7 @@ class Plan:
     protocol: Protocol
     document: Document
     steps: tuple[PlannedStep, ...]
+    waveforms: Mapping[str, ReplayWaveform]
 
     @property
     def length_s(self) -> float:

@@ -12,6 +12,7 @@ from respbench.config.schema import (
     AnyCase,
     Hertz,
     InUnit,
+    Kind,
     Litres,
     Name,
     Names,
@@ -92,6 +93,25 @@ class Check(Schema):
         return self
 
 
+class WaveformSource(Schema):
+    file: str = Field(description="An archive or a recording, relative to the protocol.")
+    channel: str | None = Field(
+        default=None, description="A channel, a header or a column's number; else the only one."
+    )
+    kind: Annotated[Kind, AnyCase] | None = Field(
+        default=None, description="Give flow or velocity for a signal that must be integrated."
+    )
+    rate_hz: Hertz | None = Field(
+        default=None, alias="rate", gt=0, description="For a table with no time column."
+    )
+    from_s: Seconds = Field(default=0.0, alias="from", ge=0, description="Default: the start.")
+    to_s: Seconds | None = Field(default=None, alias="to", description="Default: the end.")
+    invert: bool = Field(default=False, description="Yes if it falls on inspiration.")
+    bandwidth_hz: Hertz = Field(
+        default=2.0, alias="bandwidth", ge=0.5, le=5, description="What is faster is smoothed away."
+    )
+
+
 class ProtocolStep(Schema):
     name: Name = Field(description="What the report's entries call it.")
     phase: str = Field(default="", description="A label under which steps are pooled.")
@@ -99,8 +119,8 @@ class ProtocolStep(Schema):
     set: dict[str, str] = Field(default={}, description="Settings and their values.")
     sweep: dict[str, Any] = Field(
         default={},
-        description="For each setting a list, or {from, to, step}. Several make a grid, the "
-        "first outermost.",
+        description="For each setting a list, {from, to, step} or {from, to, count, spacing}. "
+        "Several make a grid, the first outermost.",
     )
     repeat: int = Field(default=1, ge=1, description="How many times to do it all.")
     order: Annotated[Literal["listed", "random", "counterbalanced"], AnyCase] = Field(
@@ -135,6 +155,9 @@ class Protocol(Schema):
     record: Names = Field(default=(), description="Channels of the rig, and links to listen to.")
     seed: int = Field(default=0, description="With the subject's ID, it fixes random orders.")
     manual: dict[Name, Manual] = Field(default={}, description="Settings made by the operator.")
+    waveforms: dict[Name, WaveformSource] = Field(
+        default={}, description="Recordings that the stage can replay."
+    )
     screening: dict[Name, ScreeningQuestion] = Field(
         default={}, description="Questions and rules that come before anything is stored."
     )

@@ -29,15 +29,22 @@ def check_simulation(rig: Rig) -> None:
             _check_model(rig, (*where, "lines"), LINE_SOURCES, line_model_name(link.lines))
     for name, channel in rig.channels.items():
         if channel.simulate:
-            _check_model(rig, ("channels", name, "simulate"), SENSORS, model_name(name, channel))
+            where = ("channels", name, "simulate")
+            try:
+                if parameters := _check_model(rig, where, SENSORS, model_name(name, channel)):
+                    parameters.check_channel(channel)
+            except BadValueError as error:
+                rig.document.report(where, error.cause, error.remedy)
 
 
 def line_model_name(lines: Mapping[str, Any] | None) -> str:
     return str((lines or {}).get("model") or DEFAULT_LINE_SOURCE)
 
 
-def _check_model(rig: Rig, where: Location, catalogue: Catalogue[Any], model: str) -> None:
+def _check_model(rig: Rig, where: Location, catalogue: Catalogue[Any], model: str) -> Any:
+    """The model's parameters, if they can be read."""
     try:
-        validate(catalogue.load(model).parameters_type, rig.document, where)
+        return validate(catalogue.load(model).parameters_type, rig.document, where)
     except BadValueError as error:
         rig.document.report((*where, "model"), error.cause, error.remedy)
+        return None

@@ -7,6 +7,7 @@ import numpy as np
 
 from respbench.config.devices import DeviceConfig, GeneratorConfig, LoadConfig, StageConfig
 from respbench.config.rig import Channel
+from respbench.config.trajectory import Sine, Trajectory, excesses, stroke
 from respbench.instruments.roles import (
     Daq,
     DaqSetup,
@@ -63,42 +64,33 @@ class SimulatedDaq(_Simulated, Daq):
 class SimulatedStage(_Simulated, Stage):
     what = "stage"
     config: StageConfig
+    poll_interval_s = 0.0  # at every tick, so that the readings do not depend on the speed
     _end_s = 0.0
 
     def start_home(self) -> None:
         self.start_move(0.0)
 
     def start_move(self, position_mm: float) -> None:
-        self._check_reach(position_mm)
-        origin_mm = self.position_mm()
-        distance_mm, acceleration = abs(position_mm - origin_mm), self.config.max_acceleration_mm_s2
-        speed_mm_s = min(
-            _MOVE_SPEED_MM_S, self.config.max_speed_mm_s, math.sqrt(distance_mm * acceleration)
-        )
-        ramp_s = speed_mm_s / acceleration
-        braking_s = distance_mm / speed_mm_s if distance_mm else 0.0
-        direction = math.copysign(1.0, position_mm - origin_mm)
-
-        def ramp_mm(elapsed_s: Array) -> Array:
-            """The way covered by speeding up and then cruising. Braking is the same, taken away."""
-            speeding_mm: Array = acceleration / 2 * elapsed_s.clip(0, ramp_s) ** 2
-            return speeding_mm + speed_mm_s * np.maximum(elapsed_s - ramp_s, 0.0)
-
-        self._follow(
-            lambda t: origin_mm + direction * (ramp_mm(t) - ramp_mm(t - braking_s)),
-            braking_s + ramp_s,
-            position_mm,
-        )
+        config, distance_mm = self.config, position_mm - self.position_mm()
+        speed_mm_s = min(_MOVE_SPEED_MM_S, config.max_speed_mm_s)
+        if distance_mm:
+            self.start_trajectory(stroke(distance_mm, speed_mm_s, config.max_acceleration_mm_s2))
 
     def start_sinusoid(self, displacement_mm: float, period_s: float, cycles: int) -> Sinusoid:
-        origin_mm = self.position_mm()
-        self._check_reach(origin_mm + displacement_mm)
-        self._follow(
-            lambda t: origin_mm + displacement_mm / 2 * (1 - np.cos(2 * np.pi / period_s * t)),
-            cycles * period_s,
-            origin_mm,
-        )
+        self.start_trajectory(Sine(displacement_mm, period_s, cycles))
         return Sinusoid(displacement_mm, period_s)
+
+    def start_trajectory(self, trajectory: Trajectory) -> Trajectory:
+        origin_mm = self.position_mm()
+        for excess in excesses(trajectory, origin_mm, self.config):
+            if excess.key == "travel":
+                raise self._error(
+                    f"{excess.needed:g} mm is outside its travel of {excess.limit:g} mm",
+                    "Ask for a smaller motion, or start it lower.",
+                )
+        end_mm = round(origin_mm + trajectory.end_mm, 9)
+        self._follow(lambda t: origin_mm + trajectory.position_mm(t), trajectory.duration_s, end_mm)
+        return trajectory
 
     def is_moving(self) -> bool:
         return self._world.time_s < self._end_s
@@ -116,13 +108,6 @@ class SimulatedStage(_Simulated, Stage):
         self._world.stage_position_mm = lambda times_s: np.where(
             times_s < end_s, path_mm(np.maximum(times_s - start_s, 0.0) / ratio), end_mm
         )
-
-    def _check_reach(self, position_mm: float) -> None:
-        if not 0 <= position_mm <= self.config.travel_mm + 1e-9:
-            raise self._error(
-                f"{position_mm:g} mm is outside its travel of {self.config.travel_mm:g} mm",
-                "Ask for a smaller motion, or start it lower.",
-            )
 
 
 class SimulatedLoadBank(_Simulated, LoadBank):

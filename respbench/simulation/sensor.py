@@ -31,6 +31,9 @@ class SensorParameters(ModelParameters):
         default=1.0, description="Multiplies the output: 0 is dead, -1 is wired backwards."
     )
 
+    def check_channel(self, channel: Channel) -> None:
+        """Raise BadValueError if the model cannot stand behind this channel."""
+
 
 Parameters = TypeVar("Parameters", bound=SensorParameters)
 TextParameters = TypeVar("TextParameters", bound=ModelParameters)

@@ -87,3 +87,26 @@ class Lag:
             span, kept = 2 * span, kept * kept
         self._last = float(output[-1])
         return output
+
+
+class Friction:
+    """Dahl's model of a lag that follows distance moved, not time, and so holds at rest.
+
+    After a reversal it builds up over `yield_distance`, towards half of the loop's `width`.
+    """
+
+    def __init__(self, width: float, yield_distance: float) -> None:
+        self._width, self._yield_distance = width, yield_distance
+        self._last = 0.0
+
+    def __call__(self, moves: Array) -> Array:
+        kept = np.exp(-np.abs(moves) / self._yield_distance)
+        lags: Array = (1 - kept) * np.sign(moves) * self._width / 2
+        lags[0] += kept[0] * self._last
+        span = 1
+        while span < len(lags):  # each pass doubles the span of the recursion
+            lags[span:] += kept[span:] * lags[:-span]
+            kept[span:] = kept[span:] * kept[:-span]
+            span *= 2
+        self._last = float(lags[-1])
+        return lags

@@ -40,7 +40,7 @@ def sealed(ended):
         ("daq", "read", 7, ZeroDivisionError(), "failed", "unexpected ZeroDivisionError"),
         ("daq", "read", 7, MemoryError(), "failed", "MemoryError"),
         ("daq", "read", 7, KeyboardInterrupt(), "aborted", "KeyboardInterrupt"),
-        ("stage", "start_sinusoid", 2, FAULT, "failed", "it broke"),
+        ("stage", "start_trajectory", 2, FAULT, "failed", "it broke"),
         ("generator", "output", 2, FAULT, "failed", "it broke"),
         ("meter", "measure", 2, FAULT, "failed", "it broke"),
     ],
@@ -89,13 +89,13 @@ def test_a_stage_that_cannot_be_stopped_is_loud_and_cancels_no_other_clean_up(tm
 @pytest.mark.parametrize(("moving", "words"), [(True, "still moving"), (False, "stopped before")])
 def test_a_stage_that_does_not_keep_its_time(tmp_path, moving, words):
     rehearsal = Rehearsal(EVERYTHING, tmp_path)
-    stage, start = rehearsal.bench.stage, rehearsal.bench.stage.start_sinusoid
+    stage, start = rehearsal.bench.stage, rehearsal.bench.stage.start_trajectory
 
     def start_and_misbehave(*motion):
         stage.is_moving = lambda: moving
         return start(*motion)
 
-    stage.start_sinusoid = start_and_misbehave
+    stage.start_trajectory = start_and_misbehave
     ended = rehearsal.run()
     assert ended.status == "failed" and words in ended.reason
     assert sealed(ended)[1] == ["interrupted"]

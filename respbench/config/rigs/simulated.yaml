@@ -4,7 +4,7 @@ name: simulated
 description: Every instrument and sensor, simulated on a virtual clock
 
 daq: {driver: simulated, max_sample_rate: 250 kHz}
-stage: {driver: simulated, travel: 50 mm, max_speed: 100 mm/s}
+stage: {driver: simulated, travel: 50 mm, max_speed: 100 mm/s, longest_motion: 24 h}
 load:
   driver: simulated
   relays: {1: 16 ohm, 2: 32 ohm, 3: 80 ohm, 4: 160 ohm, 5: 320 ohm, 6: 800 ohm, 7: 1 ohm}
@@ -67,6 +67,16 @@ channels:
     simulate: {model: strain-bridge, resistance: 4.4 kohm, gauge_factor: 1.8}
   waist: {<<: *strain_bridge, input: ai1}
   strain: *strain_bridge   # clamped in the stage's fixture
+  sensor:                  # a capacitive one in that fixture, for the protocol sensor-datasheet
+    input: ai8
+    kind: effort
+    range: 2 V
+    unit: pF
+    scale: 20 pF/V
+    zero: -6 V
+    simulate:
+      {model: stretch-sensor, rest: 100 pF, sensitivity: 2 pF/mm, curvature: 10 %,
+       hysteresis: 0.15 mm, lag: 0.2 s, creep: 3 %, noise: 0.02 pF, wear: 2 %}
   ultrasound: &patch
     source: patch
     input: level

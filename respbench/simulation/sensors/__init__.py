@@ -19,8 +19,10 @@ SENSORS: Catalogue[type[AnySensor]] = Catalogue(
         "marker": "respbench.simulation.sensors.marker:MarkerButton",
         "membrane": "respbench.simulation.sensors.membrane:Membrane",
         "piezo-belt": "respbench.simulation.sensors.piezo_belt:PiezoBelt",
+        "position-gauge": "respbench.simulation.sensors.position_gauge:PositionGauge",
         "spirometer": "respbench.simulation.sensors.spirometer:Spirometer",
         "strain-bridge": "respbench.simulation.sensors.strain_bridge:StrainBridge",
+        "stretch-sensor": "respbench.simulation.sensors.stretch_sensor:StretchSensor",
         "ultrasound-patch": "respbench.simulation.sensors.ultrasound_patch:UltrasoundPatch",
     },
 )
@@ -39,6 +41,7 @@ _MODEL_OF_KIND = {
     "flow": "spirometer",
     "volume": "spirometer",
     "acceleration": "accelerometer",
+    "position": "position-gauge",
     "marker": "marker",
     "other": "loopback",
 }

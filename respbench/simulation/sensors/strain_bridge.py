@@ -9,7 +9,7 @@ from pydantic import Field
 from respbench.config.schema import Millimetres, Ohms, Percent, Volts
 from respbench.simulation.scene import Scene
 from respbench.simulation.sensor import Sensor, SensorParameters
-from respbench.simulation.signals import Array, Slope, Wander
+from respbench.simulation.signals import Array, Friction, Slope, Wander
 
 _GIRTH_MM = {"chest": 900.0, "abdomen": 800.0}
 _STRAIN_WHEN_STUCK_ON = 0.05
@@ -46,7 +46,8 @@ class StrainBridge(Sensor[StrainBridgeParameters]):
 
     def prepare(self) -> None:
         self._change = Slope()
-        self._lag = self._travel = 0.0
+        self._friction = Friction(self.parameters.hysteresis_percent / 100, _YIELD_STRAIN)
+        self._travel = 0.0
         self._resistance_ohm = self.parameters.resistance_ohm
         self._adhesion, self._loosening = self.random.uniform(0.7, 0.9), Wander(self.random, 600.0)
 
@@ -54,7 +55,7 @@ class StrainBridge(Sensor[StrainBridgeParameters]):
         given, strain = self.parameters, self._strain(scene)
         moves = self._change(strain, 1.0)
         travel = self._travel + np.abs(moves).cumsum()
-        felt = strain - self._lags(moves)
+        felt = strain - self._friction(moves)
         change = given.gauge_factor * felt * (1 + given.curvature * felt)
         change += given.drift_percent / 100 * np.log10(1 + travel / _TRAVEL_OF_A_CYCLE)
         ohm = given.resistance_ohm * (1 + change)
@@ -70,16 +71,3 @@ class StrainBridge(Sensor[StrainBridgeParameters]):
         skin = scene.motion.circumference_mm[self.site] / _GIRTH_MM[self.site]
         passed_on = self._adhesion * (1 + _ADHESION_WANDER * self._loosening(scene.times_s))
         return _STRAIN_WHEN_STUCK_ON + passed_on * skin
-
-    def _lags(self, moves: Array) -> Array:
-        """Dahl's friction model: the lag follows distance moved, not time, so it holds at rest."""
-        kept = np.exp(-np.abs(moves) / _YIELD_STRAIN)
-        lags: Array = (1 - kept) * np.sign(moves) * self.parameters.hysteresis_percent / 200
-        lags[0] += kept[0] * self._lag
-        span = 1
-        while span < len(lags):  # each pass doubles the span of the recursion
-            lags[span:] += kept[span:] * lags[:-span]
-            kept[span:] = kept[span:] * kept[:-span]
-            span *= 2
-        self._lag = float(lags[-1])
-        return lags
