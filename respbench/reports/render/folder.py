@@ -1,17 +1,21 @@
-"""Replacing a report in a folder that may also hold a user's own files."""
+"""Replacing a report, all of it or none, in a folder that may also hold a user's own files."""
 
 import hashlib
 import json
+import os
 import shutil
+import time
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path, PurePosixPath
 
 from respbench.archive.disk import safe_file_name
 from respbench.config.errors import RespbenchError
 
 MANIFEST = ".report-files.json"
+_MAX_NAMED = 5
+_RETRY_WAITS_S = (0.05, 0.2, 0.5)
 
 
 class DistinctNames:
@@ -36,46 +40,97 @@ class DistinctNames:
 def replacing_report(out_dir: Path) -> Iterator[Path]:
     """Give an empty folder to write in. The old report stands until the new one is whole."""
     # Not tempfile's: on Windows, files made in its folders stay private when they are moved out.
-    staging = out_dir / f".report-{uuid.uuid4().hex[:8]}"
+    scratch = out_dir / f".report-{uuid.uuid4().hex[:8]}"
     try:
-        staging.mkdir(parents=True)
-        yield staging
-        _publish(staging, out_dir)
+        (scratch / "new").mkdir(parents=True)
+        yield scratch / "new"
+        _publish(scratch / "new", out_dir, scratch)
     except OSError as error:
         raise RespbenchError(
             f"The report could not be written to {out_dir}: {error.strerror or error}. Choose a "
             "folder that can be written to and has room, and run `respbench report` again."
         ) from error
     finally:
-        shutil.rmtree(staging, ignore_errors=True)
+        shutil.rmtree(scratch, ignore_errors=True)
 
 
-def _publish(staging: Path, out_dir: Path) -> None:
-    new = _checksums(staging)
+def _publish(staging: Path, out_dir: Path, discarded: Path) -> None:
+    """Only renames, which are undone if one fails: Windows tells of a held file no sooner."""
+    new = {name: _checksum(path) for name, path in _files(staging)}
+    (staging / MANIFEST).write_text(json.dumps(new, indent=0), encoding="utf-8")
     old = _read_manifest(out_dir)
-    # A file that was changed since we wrote it has become the user's.
-    stale = [path for name, path in _files(out_dir, old) if name not in new]
-    stale = [path for path in stale if _checksum(path) in old.values()]
-    for path in (*stale, *(out_dir / name for name in new)):
-        _refuse_if_locked(path)
-    for path in stale:
-        path.unlink()
-    (out_dir / MANIFEST).write_text(json.dumps(new, indent=0), encoding="utf-8")
-    for name in new:
-        (out_dir / name).parent.mkdir(exist_ok=True)
-        (staging / name).replace(out_dir / name)
+    _refuse_others_files(out_dir, new, old)
+    with ExitStack() as undo:
+
+        def move(source: Path, target: Path) -> None:
+            if source.is_file():  # a read-only one could be moved, but is meant to stay
+                source.open("r+b").close()
+            target.parent.mkdir(exist_ok=True)
+            _rename(source, target)
+            undo.callback(_rename, target, source)
+
+        for number, (name, path) in enumerate(_files(out_dir)):
+            with _naming_if_held(path):
+                written = [listed[name] for listed in (old, new) if name in listed]
+                if written and _checksum(path) in written:
+                    move(path, discarded / str(number))
+        for name in (MANIFEST, *new):
+            with _naming_if_held(path := out_dir / name):
+                if os.path.lexists(path):
+                    move(path, discarded / name if name == MANIFEST else _name_for_edited(path))
+                move(staging / name, path)
+        undo.pop_all()
 
 
-def _files(folder: Path, names: dict[str, str] | None = None) -> Iterator[tuple[str, Path]]:
+def _refuse_others_files(out_dir: Path, new: Mapping[str, str], old: Mapping[str, str]) -> None:
+    """Moving them aside would silently change a paper that includes them by name."""
+    ours = {name.casefold() for name in old}
+    others = [
+        name
+        for name, checksum in new.items()
+        if os.path.lexists(path := out_dir / name) and name.casefold() not in ours
+        if not (path.is_file() and _checksum(path) == checksum)
+    ]
+    if others:
+        more = f" and {len(others) - _MAX_NAMED} more" if others[_MAX_NAMED:] else ""
+        raise RespbenchError(
+            f"{out_dir} holds {', '.join(others[:_MAX_NAMED])}{more}, which no report is known to "
+            "have written and this one would replace. Nothing was changed. Give the report a "
+            f"folder of its own, such as {out_dir / 'report'}, or move those files."
+        )
+
+
+def _name_for_edited(path: Path) -> Path:
+    names = DistinctNames(*(other.name for other in path.parent.iterdir()))
+    return path.with_name(names.take(f"{path.stem[:60]}.edited{path.suffix}", keep_suffix=True))
+
+
+def _rename(source: Path, target: Path) -> None:
+    for wait_s in _RETRY_WAITS_S:
+        try:
+            source.replace(target)
+            return
+        except PermissionError:  # a virus scanner or a sync tool lets go after a moment
+            time.sleep(wait_s)
+    source.replace(target)
+
+
+@contextmanager
+def _naming_if_held(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except PermissionError as error:
+        raise RespbenchError(
+            f"{path} is open in another program, such as Excel, or is protected. Close it or "
+            "choose another folder, and run `respbench report` again. The old report is unchanged."
+        ) from error
+
+
+def _files(folder: Path) -> Iterator[tuple[str, Path]]:
     """The files that stand where a report's can, whatever paths a manifest may claim."""
     for path in sorted([*folder.glob("*"), *folder.glob("tables/*"), *folder.glob("figures/*")]):
-        name = path.relative_to(folder).as_posix()
-        if (names is None or name in names) and path.is_file():
-            yield name, path
-
-
-def _checksums(folder: Path) -> dict[str, str]:
-    return {name: _checksum(path) for name, path in _files(folder)}
+        if path.is_file() and not path.is_symlink():
+            yield path.relative_to(folder).as_posix(), path
 
 
 def _checksum(path: Path) -> str:
@@ -85,18 +140,7 @@ def _checksum(path: Path) -> str:
 
 def _read_manifest(out_dir: Path) -> dict[str, str]:
     try:
-        return dict(json.loads((out_dir / MANIFEST).read_text(encoding="utf-8")))
-    except (OSError, ValueError, TypeError):
+        listed = json.loads((out_dir / MANIFEST).read_text(encoding="utf-8"))
+    except (FileNotFoundError, ValueError):
         return {}
-
-
-def _refuse_if_locked(path: Path) -> None:
-    try:
-        path.open("r+b").close()
-    except FileNotFoundError:
-        pass
-    except PermissionError as error:
-        raise RespbenchError(
-            f"{path} is open in another program, such as Excel, or is read-only. Close it or "
-            "choose another folder, and run `respbench report` again. The old report is unchanged."
-        ) from error
+    return listed if isinstance(listed, dict) else {}
