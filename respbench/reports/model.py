@@ -26,7 +26,7 @@ __all__ = [
 Method = Literal["default", "published"]
 Grade = Literal["grave", "caution", "note"]
 GRADES: tuple[Grade, ...] = ("grave", "caution", "note")
-ADVERSE_EVENT = "Adverse event"  # a warning that begins so is shown before all others
+ADVERSE_EVENT = "Adverse event"  # a warning that says so is shown before others of its grade
 
 
 @dataclass(frozen=True)
@@ -95,6 +95,10 @@ class Column:
     meaning: str = ""  # one plain sentence that says what the column holds
     # If each row has its own unit: the column that names it. `unit` then follows it, as "/mm" does.
     unit_column: str = ""
+
+    @property
+    def stated_unit(self) -> str:
+        return f"[{self.unit_column}]{self.unit}" if self.unit_column else self.unit
 
 
 @dataclass(frozen=True)
@@ -165,6 +169,8 @@ class Report:
     corrections: Sequence[str] = ()
     faults: Sequence[str] = ()  # archives and analyses that could not be used
     incomplete: bool = False  # some planned steps were not done
+    tested: str = ""  # in a line: what was recorded, and on whom
+    recording_methods: str = ""  # for a paper: how the runs were recorded and corrected
 
     @property
     def simulated(self) -> bool:
@@ -172,13 +178,20 @@ class Report:
 
     @property
     def warnings(self) -> list[str]:
-        from_sections = (warning for section in self.sections for warning in section.warnings)
+        return [str(warning) for warning in self.graded_warnings]
+
+    @property
+    def graded_warnings(self) -> list[GradedWarning]:
+        """Harm to a person first, then the gravest. A fault is grave, whatever it says."""
+        faults = (GradedWarning(f.finding, f.remedy, "grave") for f in map(graded, self.faults))
         unproven = (
             GradedWarning(f"The limit on {limit.subject} is met, but not proven.", limit.unproven)
             for limit in self.limits
             if limit.outcome == "incomplete"
         )
-        return list(dict.fromkeys([*self.faults, *self.notices, *unproven, *from_sections]))
+        from_sections = (warning for section in self.sections for warning in section.warnings)
+        every = dict.fromkeys(map(graded, [*faults, *self.notices, *unproven, *from_sections]))
+        return sorted(every, key=lambda w: (GRADES.index(w.grade), ADVERSE_EVENT not in w))
 
     @property
     def limits(self) -> list[Limit]:

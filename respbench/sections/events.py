@@ -8,7 +8,16 @@ from respbench.archive.records import Event
 from respbench.dataset.facts import RunFacts
 from respbench.dataset.runs import Run
 from respbench.reports.definition import Analysis, Options
-from respbench.reports.model import ADVERSE_EVENT, Column, Method, Row, Section, Table
+from respbench.reports.model import (
+    ADVERSE_EVENT,
+    Column,
+    Grade,
+    GradedWarning,
+    Method,
+    Row,
+    Section,
+    Table,
+)
 from respbench.sections.common.conditions import RUN, STEP, SUBJECT
 from respbench.sections.common.labels import some_of
 
@@ -17,7 +26,17 @@ LOGGED_KINDS = (
     "all_clear", "warning", "fault",
 )  # fmt: skip
 _WARNED = {"adverse_event": ADVERSE_EVENT, "alarm": "Alarm", "warning": "Warning during the run"}
+_REMEDIES = {
+    "adverse_event": "Follow up with the subject, and report it as your ethics board requires.",
+    "check": "Mend what was checked before the next run, and leave out the steps that it spoils "
+    "in a corrections file.",
+    "alarm": "Look at that channel's trace at the times in the event log, and leave out what is "
+    "spoilt in a corrections file.",
+    "warning": "Find it in the event log, and judge whether it touches the steps that you use.",
+}
+_MENDED = "Nothing more is needed, unless it keeps happening."
 _MAX_QUOTE = 300
+_KIND = Column("kind", "Kind", meaning="The kind of event, such as a note, a check or an alarm.")
 
 
 @dataclass(frozen=True)
@@ -63,10 +82,10 @@ def summarise(
         return None
     columns = [
         *(RUN, SUBJECT, STEP),
-        Column("time_s", "Time", "s", ".1f"),
-        Column("kind", "Kind"),
-        Column("about", "About"),
-        Column("text", "Text"),
+        Column("time_s", "Time", "s", ".1f", "From the first sample of its archive."),
+        _KIND,
+        Column("about", "About", meaning="The channel, link or check that it concerns."),
+        Column("text", "Text", meaning="What the operator typed or the engine reported."),
     ]
     return Section(
         "Event log",
@@ -88,18 +107,27 @@ def _counts(results: Sequence[tuple[RunFacts, list[Entry]]]) -> Table:
         for kind in LOGGED_KINDS
         if kind in runs
     ]
-    columns = [Column("kind", "Kind"), Column("n", "Events"), Column("runs", "Runs")]
+    columns = [
+        _KIND,
+        Column("n", "Events", meaning="How many events of this kind there were."),
+        Column("runs", "Runs", meaning="How many runs had at least one."),
+    ]
     return Table("event_counts", f"Events of each kind in {len(results)} runs", columns, rows)
 
 
-def _warnings(results: Sequence[tuple[RunFacts, list[Entry]]]) -> Iterator[str]:
+def _warnings(results: Sequence[tuple[RunFacts, list[Entry]]]) -> Iterator[GradedWarning]:
     """Each adverse event has its own line. Anything else that recurs has one, in any cohort."""
     alike = defaultdict(list)
     for facts, entries in results:
         for key, trouble in _troubles(facts, entries):
             alike[key, facts.number if key[0] == "adverse_event" else 0].append(trouble)
-    for troubles in alike.values():
-        yield _in_several_runs(troubles, len(results)) if troubles[1:] else _in_one_run(*troubles)
+    for ((kind, _, _), _), troubles in alike.items():
+        text = _in_several_runs(troubles, len(results)) if troubles[1:] else _in_one_run(*troubles)
+        if all(trouble.passed_later for trouble in troubles):
+            yield GradedWarning(text, _MENDED, "note")
+        else:
+            grade: Grade = "grave" if kind == "adverse_event" else "caution"
+            yield GradedWarning(text, _REMEDIES[kind], grade)
 
 
 def _troubles(

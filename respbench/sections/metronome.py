@@ -1,7 +1,7 @@
 """Peak-to-peak periods at each pace of a metronome, by each sensor and the reference."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -22,7 +22,9 @@ from respbench.reports.model import (
     Cell,
     Column,
     Figure,
+    Headline,
     Method,
+    Missing,
     Section,
     Table,
     number_or_missing,
@@ -34,7 +36,7 @@ from respbench.sections.common.labels import run_cells
 if TYPE_CHECKING:
     import matplotlib.figure
 
-_PACE = Column("pace_per_min", "Pace", "/min")
+_PACE = Column("pace_per_min", "Pace", "/min", meaning="The metronome's breaths a minute.")
 _TOO_FEW = "too few breaths were found"
 _MAX_PANELS = 6
 
@@ -109,20 +111,42 @@ def summarise(results: Results, options: MetronomeOptions, method: Method) -> Se
         "also set against the reference's own, beside the error of trusting the metronome.",
         [_periods_table(results), _anova_table(results)],
         [_figure(results)],
+        headlines=list(_headlines(results)),
+        methods_sentence="During paced breathing, each period between two ends of inspiration was "
+        "compared with the reference's, and the channels' periods at each pace by one-way ANOVA.",
     )
 
 
-def _mean(values: Floats) -> Cell:
+def _headlines(results: Results) -> Iterator[Headline]:
+    """Each sensor's, over the periods of all paces and runs."""
+    sensors = [each for _, found in results for each in found if not each.is_reference]
+    for name in dict.fromkeys(each.channel for each in sensors):
+        own = [each for each in sensors if each.channel == name]
+        errors_s, guesses_s = map(np.concatenate, zip(*map(_errors_s, own), strict=True))
+        timed = np.concatenate([np.isfinite(each.paired_s) for each in own])
+        label = f"{name}: mean period error"
+        yield Headline(label, _mean(errors_s), "s", baseline=known_mean(guesses_s))
+        yield Headline(f"{name}: periods timed", _mean(100.0 * timed), "%")
+
+
+def _errors_s(periods: Periods) -> tuple[Floats, Floats]:
+    """The sensor's and the metronome's, in size, for the periods that the sensor timed."""
+    answered = np.isfinite(periods.paired_s)
+    true_s = periods.reference_s[answered]
+    return np.abs(periods.paired_s[answered] - true_s), np.abs(60 / periods.pace_per_min - true_s)
+
+
+def _mean(values: Floats) -> float | Missing:
     return number_or_missing(known_mean(values), _TOO_FEW)
 
 
 def _period_cells(periods: Periods) -> dict[str, Cell]:
     own_s, answered = periods.own_s, np.isfinite(periods.paired_s)
-    true_s = periods.reference_s[answered]
+    errors_s, guesses_s = _errors_s(periods)
     errors = {
         "coverage_percent": _mean(100.0 * answered),
-        "mae_s": _mean(np.abs(periods.paired_s[answered] - true_s)),
-        "baseline_mae_s": _mean(np.abs(60 / periods.pace_per_min - true_s)),
+        "mae_s": _mean(errors_s),
+        "baseline_mae_s": _mean(guesses_s),
     }
     return {
         "pace_per_min": periods.pace_per_min,
@@ -137,12 +161,36 @@ def _period_cells(periods: Periods) -> dict[str, Cell]:
 def _periods_table(results: Results) -> Table:
     rows = [run_cells(facts) | _period_cells(each) for facts, found in results for each in found]
     columns = [
-        *(RUN, SUBJECT, _PACE, CHANNEL, Column("n", "Periods")),
-        Column("period_s", "Mean period", "s", ".3f"),
-        Column("sd_s", "SD", "s", ".3f"),
+        *(
+            RUN,
+            SUBJECT,
+            _PACE,
+            CHANNEL,
+            Column("n", "Periods", meaning="How many periods were timed."),
+        ),
+        Column(
+            "period_s",
+            "Mean period",
+            "s",
+            ".3f",
+            "The mean time from one end of inspiration to the next.",
+        ),
+        Column("sd_s", "SD", "s", ".3f", "The standard deviation of the periods."),
         COVERAGE,
-        Column("mae_s", "Mean |error|", "s", ".3f"),
-        Column("baseline_mae_s", "With no sensor", "s", ".3f"),
+        Column(
+            "mae_s",
+            "Mean |error|",
+            "s",
+            ".3f",
+            "The mean size of its difference from the reference's for the same breath.",
+        ),
+        Column(
+            "baseline_mae_s",
+            "With no sensor",
+            "s",
+            ".3f",
+            "The same error, if every period were taken to be the metronome's.",
+        ),
     ]
     return Table("metronome_periods", "Periods", columns, rows)
 
@@ -169,8 +217,29 @@ def _anova_table(results: Results) -> Table:
         for pace in dict.fromkeys(each.pace_per_min for each in found)
     ]
     columns = [
-        *(RUN, SUBJECT, _PACE, Column("channels", "Channels"), Column("n", "Periods")),
-        *(Column("f", "F", digits=".3f"), Column("p", "p", digits=".3g")),
+        *(
+            RUN,
+            SUBJECT,
+            _PACE,
+            Column("channels", "Channels", meaning="How many channels had two periods or more."),
+            Column(
+                "n", "Periods", meaning="How many periods were compared, over all the channels."
+            ),
+        ),
+        *(
+            Column(
+                "f",
+                "F",
+                digits=".3f",
+                meaning="The variance between channels over that within a channel.",
+            ),
+            Column(
+                "p",
+                "p",
+                digits=".3g",
+                meaning="The chance of so large an F if the channels' means were equal.",
+            ),
+        ),
     ]
     note = "The channels time the same breaths, so a large p is to be expected."
     return Table("metronome_anova", "One-way ANOVA between channels", columns, rows, note)
@@ -195,7 +264,8 @@ def _figure(results: Results) -> Figure:
             axes.locator_params(axis="x", nbins=4)
 
     caption = "Every period, in order from top to bottom of its row. The line is the metronome's."
-    return Figure("metronome_periods", caption, draw, (7.0, 0.3 + 2.0 * -(-len(paces) // 3)))
+    size_in = (7.0, 0.3 + 2.0 * -(-len(paces) // 3))
+    return Figure("metronome_periods", caption, draw, size_in, key=True)
 
 
 ANALYSIS = Analysis(MetronomeOptions, measure, summarise)

@@ -1,7 +1,7 @@
 """Who took part, who was left out and why, and the spirometer's checks."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from respbench.analysis.descriptive import known_mean, known_sd
@@ -17,22 +17,50 @@ _NOT_GIVEN = "it was not answered"
 _MAX_RUNS_SHOWN = 10
 # Each column, with the answer that it comes from and that answer's unit.
 _BODY = {
-    Column("age_years", "Age", "years", ".0f"): ("age", "years"),
-    Column("height_cm", "Height", "cm", ".1f"): ("height", "cm"),
-    Column("mass_kg", "Mass", "kg", ".1f"): ("mass", "kg"),
+    Column("age_years", "Age", "years", ".0f", "As the subject gave it."): ("age", "years"),
+    Column("height_cm", "Height", "cm", ".1f", "As entered at this visit."): ("height", "cm"),
+    Column("mass_kg", "Mass", "kg", ".1f", "As entered at this visit."): ("mass", "kg"),
 }
-_BMI = Column("bmi_kg_m2", "BMI", "kg/m²", ".1f")
+_BMI = Column(
+    "bmi_kg_m2", "BMI", "kg/m²", ".1f", "Body mass index: mass over the square of height."
+)
+_MEASURES = {
+    "chest": "chest's circumference",
+    "waist": "waist's circumference",
+    "breadth": "chest's width from side to side",
+    "depth": "chest's depth from front to back",
+}
 _GIRTHS = {
-    Column(f"{part}_{end}_cm", f"{part.capitalize()} {word}", "cm", ".1f"): (f"{part}_{end}", "cm")
-    for part in ("chest", "waist", "breadth", "depth")
+    Column(
+        f"{part}_{end}_cm",
+        f"{part.capitalize()} {word}",
+        "cm",
+        ".1f",
+        f"The {what} on breathing {word}.",
+    ): (f"{part}_{end}", "cm")
+    for part, what in _MEASURES.items()
     for end, word in (("inhale", "in"), ("exhale", "out"))
 }
 _CHECKS = {
-    Column("zero_flow_l_s", "Zero", "L/s", ".3f"): ("zero_flow", "L/s"),
-    Column("syringe_volume_l", "Syringe", "L", ".3f"): ("syringe_volume", "L"),
+    Column(
+        "zero_flow_l_s", "Zero", "L/s", ".3f", "What the spirometer read with no air flowing."
+    ): ("zero_flow", "L/s"),
+    Column(
+        "syringe_volume_l",
+        "Syringe",
+        "L",
+        ".3f",
+        "What it read for a stroke of the calibration syringe.",
+    ): ("syringe_volume", "L"),
 }
-_BTPS = Column("btps_factor", "BTPS factor", digits=".3f")
-_SEX = Column("sex", "Sex")
+_BTPS = Column(
+    "btps_factor",
+    "BTPS factor",
+    digits=".3f",
+    meaning="What turns a volume of room air into its volume in the lungs, warm and saturated.",
+)
+_SEX = Column("sex", "Sex", meaning="As the subject gave it.")
+_REASON = Column("reason", "Reason", meaning="Why the run's data are not used.")
 
 
 @dataclass(frozen=True)
@@ -59,7 +87,7 @@ def summarise(results: Results, options: Options, method: Method) -> Section:
     left_out = [run_cells(f) | {"reason": f.left_out} for f, _ in results if f.left_out]
     tables = [
         _by_sex(used),
-        Table("left_out", "Left out", [RUN, SUBJECT, Column("reason", "Reason")], left_out),
+        Table("left_out", "Left out", [RUN, SUBJECT, _REASON], left_out),
         _each_run("body_measures", "Body measures", [_SEX, *_BODY, _BMI, *_GIRTHS], used),
         _each_run("spirometer_checks", "The spirometer's checks", [*_CHECKS, _BTPS], used),
     ]
@@ -68,7 +96,19 @@ def summarise(results: Results, options: Options, method: Method) -> Section:
         "A subject with several visits counts once, as first measured. People who did not pass "
         "the screening, or whose folder was deleted, leave no record and are not counted."
     )
-    return Section("Participants", text, tables)
+    return Section("Participants", text, tables, methods_sentence=_sentence(tables[0].rows))
+
+
+def _sentence(by_sex: Sequence[Row]) -> str:
+    *groups, everyone = by_sex
+    sexes = ", ".join(f"{row['subjects']} {row['sex']}" for row in groups)
+    means = [
+        f"{column.heading.lower()} {mean:.1f} ± {sd:.1f} {column.unit}"
+        for column in _BODY
+        if isinstance(mean := everyone[column.name], float)
+        and isinstance(sd := everyone[_sd_name(column)], float)
+    ]
+    return f"The subjects (sex: {sexes}) had {', '.join(means)} (mean ± SD)." if means else ""
 
 
 def _by_sex(used: Results) -> Table:
@@ -80,8 +120,10 @@ def _by_sex(used: Results) -> Table:
     columns = [_SEX, SUBJECTS]
     for column in (*_BODY, _BMI):
         columns += [
-            Column(column.name, column.heading, column.unit, ".1f"),
-            Column(_sd_name(column), "SD", column.unit, ".1f"),
+            replace(column, digits=".1f", meaning="The mean over these subjects."),
+            Column(
+                _sd_name(column), "SD", column.unit, ".1f", "The standard deviation between them."
+            ),
         ]
     rows = [
         {"sex": sex, "subjects": len(group), **_means(group)}

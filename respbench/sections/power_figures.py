@@ -39,7 +39,7 @@ def bench_figures(rows: Sequence[Row]) -> list[Figure]:
             caption = f"Mean power against {name}.{some if len(curves) > _MAX_CURVES else ''}"
             shown = dict(list(curves.items())[:_MAX_CURVES])
             draw = partial(_draw_curves, shown, label, column == "load_ohm")
-            return [Figure(f"power_against_{name}", caption, draw, (5.5, 3.0))]
+            return [Figure(f"power_against_{name}", caption, draw, (5.5, 3.0), key=True)]
     return []
 
 
@@ -83,7 +83,7 @@ def _draw_curves(
 
 def cohort_figure(cohort: Mapping[tuple[str, str], Mapping[str, float]]) -> Figure:
     caption = "Each subject's mean power, by phase and site. The bars are medians."
-    return Figure("power_by_phase", caption, partial(_draw_cohort, cohort), (7.0, 3.0))
+    return Figure("power_by_phase", caption, partial(_draw_cohort, cohort), (7.0, 3.0), key=True)
 
 
 def _draw_cohort(

@@ -17,7 +17,18 @@ from respbench.dataset.runs import Run, Step
 from respbench.protocols.plan import Plan
 from respbench.reports import plotting
 from respbench.reports.definition import Analysis, ChannelName, Options, StepNames
-from respbench.reports.model import Column, Figure, Limit, Method, Missing, Row, Section, Table
+from respbench.reports.model import (
+    Column,
+    Figure,
+    GradedWarning,
+    Headline,
+    Limit,
+    Method,
+    Missing,
+    Row,
+    Section,
+    Table,
+)
 from respbench.sections.common import bench
 from respbench.sections.common.conditions import (
     CHANNEL,
@@ -34,6 +45,13 @@ if TYPE_CHECKING:
 _MAX_PANELS = 9
 _HARMONICS_SHOWN = 5.5
 _FLOOR_DB = -60
+_NO_RATE_REMEDY = (
+    "Check that the sensor is taut and connected, and that each step lasts several cycles."
+)
+_SENTENCES = {
+    "default": "the periodogram's fundamental, refined by a least-squares fit of a periodic wave",
+    "published": "the highest bin of the periodogram",
+}
 _METHODS = {
     "default": "The rate is the periodogram's fundamental peak, refined off the FFT grid by a "
     "least-squares fit of a periodic wave. The programmed rate plays no part in finding it. "
@@ -121,12 +139,24 @@ def summarise(results: Results, options: RateOptions, method: Method) -> Section
             largest = bench.largest_error([found.error_per_min for found in detections])
             limits.append(Limit(f"{who}: largest rate error", largest, bound, "/min"))
         if lost := [d.condition.motion for d in detections if isinstance(d.error_per_min, Missing)]:
-            warnings.append(f"{who}: no rate was found at {'; '.join(lost)}.")
+            finding = f"{who}: no rate was found at {'; '.join(lost)}."
+            warnings.append(GradedWarning(finding, _NO_RATE_REMEDY, "grave"))
         drawn = [found for found in detections if found.spectrum]
         if drawn and i < bench.MAX_RUNS_DRAWN:
             figures.append(_figure(drawn, f"{channel}{bench.run_suffix(facts, len(results))}", who))
     tables = [_accuracy(results, channel), _summary(results, channel)]
-    return Section(f"Rate accuracy: {channel}", _METHODS[method], tables, figures, limits, warnings)
+    errors = [found.error_per_min for _, detections in results for found in detections]
+    return Section(
+        f"Rate accuracy: {channel}",
+        _METHODS[method],
+        tables,
+        figures,
+        limits,
+        warnings,
+        headlines=[Headline(f"{channel}: largest rate error", bench.largest_error(errors), "/min")],
+        methods_sentence=f"On the mechanical chest, the rate was taken as {_SENTENCES[method]}, "
+        "and compared with the programmed rate.",
+    )
 
 
 def _accuracy(results: Results, channel: str) -> Table:
@@ -135,10 +165,18 @@ def _accuracy(results: Results, channel: str) -> Table:
         CHANNEL,
         STEP,
         DISPLACEMENT,
-        Column("duration_s", "Length", "s"),
-        Column("programmed_per_min", "Programmed", "/min", ".6g"),
-        Column("detected_per_min", "Detected", "/min", ".4f"),
-        Column("error_per_min", "Error", "/min", "+.4f"),
+        Column("duration_s", "Length", "s", meaning="The length of the step's analysed span."),
+        Column(
+            "programmed_per_min",
+            "Programmed",
+            "/min",
+            ".6g",
+            "The rate at which the stage was told to move.",
+        ),
+        Column(
+            "detected_per_min", "Detected", "/min", ".4f", "The rate found in the sensor's signal."
+        ),
+        Column("error_per_min", "Error", "/min", "+.4f", "Detected minus programmed."),
     ]
     rows: list[Row] = [
         {
@@ -180,6 +218,7 @@ def _figure(detections: Sequence[Detection], name: str, who: str) -> Figure:
         "peaks at its multiples are harmonics.",
         partial(_draw, shown, columns),
         (7.0, 0.6 + 1.4 * math.ceil(len(shown) / columns)),
+        key=True,
     )
 
 

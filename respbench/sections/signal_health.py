@@ -12,7 +12,7 @@ from respbench.config.schema import BREATHING_KINDS
 from respbench.dataset.facts import RunFacts
 from respbench.dataset.runs import Run, Step
 from respbench.reports.definition import Analysis, ChannelNames, Options
-from respbench.reports.model import Column, Method, Row, Section, Table
+from respbench.reports.model import Column, GradedWarning, Method, Row, Section, Table
 from respbench.sections.common.conditions import CHANNEL, RUN, STEP, STEP_NUMBER, SUBJECT, is_worn
 from respbench.sections.common.labels import some_of
 
@@ -26,13 +26,30 @@ _MIN_STROKE_MM = 5.0  # a healthy belt's backlash can swallow less
 _MIN_BREATHING_S = 20.0
 _OPEN_INPUT_V = (1.25, 1.55)
 _MAX_STEPS_NAMED = 4
-_ADVICE = {
-    CLIPPED: "is clipped, so its amplitudes and power read low. Widen its range or lower its gain",
-    GAPS: "has gaps. Check its link or its source file",
-    FLAT: "is flat. Check that the sensor is powered and connected",
-    FLOATING: "looks unplugged: it sits near 1.4 V, as an open DAQ input does. Check its leads",
-    HUM: "shows only mains hum, and may be unplugged. Check its leads and its ground",
-    NOISE: "shows only noise. The sensor may be unplugged, slack, or too stiff to respond",
+_LEAVE_OUT = "Leave these steps out in a corrections file, or record them again."
+_WARNINGS = {  # what follows the channel's name
+    CLIPPED: GradedWarning(
+        "is clipped, so its amplitudes and power read low", "Widen its range or lower its gain."
+    ),
+    GAPS: GradedWarning("has gaps", "Check its link or its source file."),
+    FLAT: GradedWarning(
+        "is flat", f"Check that the sensor is powered and connected. {_LEAVE_OUT}", "grave"
+    ),
+    FLOATING: GradedWarning(
+        "looks unplugged: it sits near 1.4 V, as an open DAQ input does",
+        f"Check its leads. {_LEAVE_OUT}",
+        "grave",
+    ),
+    HUM: GradedWarning(
+        "shows only mains hum, and may be unplugged",
+        f"Check its leads and its ground. {_LEAVE_OUT}",
+        "grave",
+    ),
+    NOISE: GradedWarning(
+        "shows only noise",
+        "Check whether the sensor was unplugged, slack, or too stiff to respond. If it was "
+        "rightly fitted, keep these steps: they are part of how it performs.",
+    ),
 }
 
 
@@ -127,8 +144,14 @@ def summarise(
         return None
     columns = [
         *(RUN, SUBJECT, CHANNEL, STEP, STEP_NUMBER),
-        Column("problem", "Problem"),
-        Column("affected_percent", "Share of the step", "%", ".3g"),
+        Column("problem", "Problem", meaning="What is wrong with the channel in this step."),
+        Column(
+            "affected_percent",
+            "Share of the step",
+            "%",
+            ".3g",
+            "The share of the step's samples, or of its half-minutes, that have the problem.",
+        ),
     ]
     return Section(
         "Signal health",
@@ -150,7 +173,9 @@ def _warnings(results: Sequence[tuple[RunFacts, list[HealthFinding]]]) -> Iterat
     for (channel, problem), group in groups.items():
         is_named = len(results) > 1 or results[0][0].subject
         who = f"{some_of(facts.label for facts, _ in group)}: " if is_named else ""
-        yield f"{who}{channel} {_ADVICE[problem]} ({_extent([found for _, found in group])})."
+        usual, extent = _WARNINGS[problem], _extent([found for _, found in group])
+        finding = f"{who}{channel} {usual.finding} ({extent})."
+        yield GradedWarning(finding, usual.remedy, usual.grade)
 
 
 def _extent(findings: Sequence[HealthFinding]) -> str:

@@ -96,7 +96,9 @@ def summarise(
         f"that window's strongest line. Shown are {len(picks)} of {len(results)} runs, spread "
         "evenly through the list whatever their results."
     )
-    return Section("Spectrograms", text, figures=[_figure(*results[i]) for i in picks])
+    figures = [_figure(*results[i]) for i in picks]
+    sentence = f"Spectrograms were computed in {WINDOW_S:g} s Hann windows."
+    return Section("Spectrograms", text, figures=figures, methods_sentence=sentence)
 
 
 def _figure(facts: RunFacts, spectra: Spectra) -> Figure:

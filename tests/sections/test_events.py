@@ -1,5 +1,4 @@
 from respbench.archive.records import NO_STEP, Event
-from respbench.reports.render.summary import ordered_warnings
 from tests.support.archives import signal, step, write_archive
 from tests.support.benches import analyse, column, rows
 
@@ -21,7 +20,12 @@ def test_a_withdrawn_subjects_events_are_logged(tmp_path):
     )
     assert column(report, "events", "kind") == ["note", "adverse_event", "withdrawal"]
     assert column(report, "events", "step") == ["walk", "walk", ""]
-    assert report.sections[0].warnings == ["Adverse event (S1, walk): dizzy."]
+    assert findings(report)[:1] == ["grave: Adverse event (S1, walk): dizzy."]
+
+
+def findings(report):
+    assert all(warning.remedy for warning in report.sections[-1].warnings)
+    return [f"{warning.grade}: {warning.finding}" for warning in report.graded_warnings]
 
 
 def test_what_raises_a_warning(tmp_path):
@@ -36,12 +40,12 @@ def test_what_raises_a_warning(tmp_path):
         (0, "complaint", "tight"),
         (0, "adverse_event", "fell"),
     )
-    assert ordered_warnings(report) == [
-        "Adverse event (S1, walk): fell.",
-        "Check (S1, walk, chest): failed: flat. It passed when repeated.",
-        "Check (S1, walk, syringe): failed: 4% off.",
-        "Alarm (S1, walk, chest): no signal (2 times).",
-        "Warning during the run (S1, walk): the disk is slow.",
+    assert findings(report) == [
+        "grave: Adverse event (S1, walk): fell.",
+        "caution: Check (S1, walk, syringe): failed: 4% off.",
+        "caution: Alarm (S1, walk, chest): no signal (2 times).",
+        "caution: Warning during the run (S1, walk): the disk is slow.",
+        "note: Check (S1, walk, chest): failed: flat. It passed when repeated.",
     ]
 
 
@@ -61,8 +65,8 @@ def test_what_recurs_across_a_cohort_is_one_warning_but_harm_never_is(tmp_path):
         events += [Event(2.0, NO_STEP, "adverse_event", "dizzy")] if i < 2 else []
         channels = [signal("c", [0] * 100, 10)]
         write_archive(tmp_path / f"{i}.h5", channels, events=events, subject_id=f"S{i}")
-    assert ordered_warnings(analyse("events", tmp_path)) == [
-        "Adverse event (S0): dizzy.",
-        "Adverse event (S1): dizzy.",
-        "Alarm on chest in 3 of 4 runs (S0, S1, S2), such as “flat”.",
+    assert findings(analyse("events", tmp_path)) == [
+        "grave: Adverse event (S0): dizzy.",
+        "grave: Adverse event (S1): dizzy.",
+        "caution: Alarm on chest in 3 of 4 runs (S0, S1, S2), such as “flat”.",
     ]

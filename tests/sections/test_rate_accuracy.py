@@ -1,5 +1,6 @@
 import pytest
 
+from respbench.reports.model import Missing
 from tests.support.benches import Bench, analyse, belt_volts, column, draw_all
 
 ENTRY = "{analysis: rate_accuracy, channel: chest, limits: {max_abs_error: 0.01 /min}}"
@@ -30,4 +31,7 @@ def test_a_step_without_a_signal_cannot_pass(tmp_path):
     bench = Bench().move("rate", 10, 12, 0.06).move("rate", 3, 12, 0)
     report = analyse("rate_accuracy", bench.write(tmp_path / "a.h5", ENTRY))
     assert report.limits[0].outcome == "not measured"
-    assert report.warnings == ["chest: no rate was found at 3 mm, 12/min."]
+    assert [w.finding for w in report.graded_warnings] == [
+        "chest: no rate was found at 3 mm, 12/min."
+    ]
+    assert isinstance(report.sections[0].headlines[0].value, Missing)

@@ -1,11 +1,14 @@
 """Tables as people get them: rounded, footnoted and cut to fit a page or a terminal."""
 
-import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from respbench.reports.model import Cell, Column, Missing, Table
+from respbench.reports.prefixes import ShownUnit, shown_unit
+from respbench.reports.render.numbers import column_digits, show_number, show_quantity
 from respbench.reports.render.tables import plain_rows
 
 # Columns that say what a row is about. One that is the same in every row is stated once instead.
@@ -29,12 +32,13 @@ class ShownColumn:
     is_label: bool
     is_interval_end: bool
     cells: Sequence[ShownCell]
+    meaning: str
 
-    @property
+    @cached_property
     def longest(self) -> int:
         return max((len(cell.text) for cell in self.cells), default=0)
 
-    @property
+    @cached_property
     def min_width(self) -> int:
         """In characters, with lines broken at spaces and within very long words."""
         words = [*self.heading.split(), *(w for cell in self.cells for w in cell.text.split())]
@@ -51,6 +55,12 @@ class ShownTable:
     note: str
     shown_rows: int
     total_rows: int
+
+    @property
+    def meanings(self) -> list[tuple[str, str]]:
+        """An interval's ends need no line of their own."""
+        explained = (c for c in self.columns if c.meaning and not c.is_interval_end)
+        return list(dict.fromkeys((column.heading, column.meaning) for column in explained))
 
     def blocks(self, width: int, gap: int) -> list[list[ShownColumn]]:
         """The columns, in blocks of at most `width` characters that each repeat the first ones."""
@@ -87,27 +97,21 @@ def printable(text: str) -> str:
     return _CONTROLS.sub("\ufffd", text.replace("\r\n", "\n"))
 
 
-def show_number(value: float, digits: str = ".4g", unit: str = "") -> str:
-    if math.isinf(value):
-        return "-∞" if value < 0 else "open" if unit in ("Ω", "ohm") else "∞"
-    text = format(value, ".0f" if digits.endswith("d") else digits)
-    if "e+" in text and digits.endswith("g") and abs(value) < 1e9:
-        text = f"{float(text):.0f}"
-    is_zero = not re.search("[1-9]", text)
-    return text.lstrip("+-") if is_zero else text.removesuffix(".")
-
-
 def show_table(table: Table, max_rows: int) -> ShownTable:
     rows = list(plain_rows(table, max_rows))
     missing = (cell.reason for row in rows for cell in row if isinstance(cell, Missing))
     footnotes = {reason: i for i, reason in enumerate(dict.fromkeys(missing), start=1)}
-    columns, stated = [], []
-    for i, column in enumerate(table.columns):
-        cells = [row[i] for row in rows]
-        if not _is_constant_label(table, column, cells):
-            columns.append(_show_column(column, cells, footnotes))
-        elif cells[0] != "" and (column.name, cells[0]) != ("run", 1):
-            stated.append(f"{column.heading.lower()} {cells[0]}")
+    cells = {column.name: [row[i] for row in rows] for i, column in enumerate(table.columns)}
+    unit_columns = {column.unit_column for column in table.columns}
+    kept, stated = [], []
+    for column in (column for column in table.columns if column.name not in unit_columns):
+        own = cells[column.name]
+        if not _is_constant_label(table, column, own):
+            kept.append(_with_common_unit(column, cells))
+        elif own[0] != "" and (column.name, own[0]) != ("run", 1):
+            stated.append(f"{column.heading.lower()} {own[0]}")
+    units = _shown_units(kept, cells)
+    columns = [_show_column(column, cells, units[column.unit], footnotes) for column in kept]
     title = f"{table.title} ({', '.join(stated)})" if stated else table.title
     notes = [printable(reason) for reason in footnotes]
     return ShownTable(
@@ -122,27 +126,59 @@ def _is_constant_label(table: Table, column: Column, cells: Sequence[Cell]) -> b
     return has_others and all(row.get(column.name, "") == cells[0] for row in table.rows)
 
 
-def _show_column(column: Column, cells: Sequence[Cell], footnotes: dict[str, int]) -> ShownColumn:
-    shown = [
-        ShownCell("", footnotes[cell.reason])
-        if isinstance(cell, Missing)
-        else ShownCell(_text(cell, column))
-        for cell in cells
-    ]
-    given = [cell for cell in cells if cell != "" and not isinstance(cell, Missing)]
-    numeric = not any(isinstance(cell, str | bool) for cell in given)
-    is_label = column.name in _LABELS or not numeric
-    heading, unit = printable(column.heading), printable(column.unit)
-    is_interval_end = bool(re.search("_(low|high)(_|$)", column.name))
-    return ShownColumn(heading, unit, numeric, is_label, is_interval_end, shown)
+def _with_common_unit(column: Column, cells: Mapping[str, Sequence[Cell]]) -> Column:
+    """If the rows name their units and all agree, the unit goes in the heading after all."""
+    units = {str(unit) for unit in cells.get(column.unit_column, [""])}
+    if len(units) > 1:
+        return column
+    return replace(column, unit="".join(units) + column.unit, unit_column="")
 
 
-def _text(cell: float | int | str | bool, column: Column) -> str:
-    if isinstance(cell, bool):
-        return "yes" if cell else "no"
-    if isinstance(cell, float):
-        return show_number(cell, column.digits, column.unit)
-    return printable(str(cell))
+def _shown_units(
+    columns: Sequence[Column], cells: Mapping[str, Sequence[Cell]]
+) -> dict[str, ShownUnit]:
+    """Columns of one unit share a prefix, so that a mean and its SD can be compared by eye."""
+    values: dict[str, list[float]] = defaultdict(list)
+    for column in columns:
+        values[column.unit] += [] if column.unit_column else _numbers(cells[column.name])
+    return {unit: shown_unit(unit, own) for unit, own in values.items()}
+
+
+def _numbers(cells: Sequence[Cell]) -> list[float]:
+    return [cell for cell in cells if not isinstance(cell, str | bool | Missing)]
+
+
+def _show_column(
+    column: Column,
+    table_cells: Mapping[str, Sequence[Cell]],
+    unit: ShownUnit,
+    footnotes: Mapping[str, int],
+) -> ShownColumn:
+    cells = table_cells[column.name]
+    digits = column_digits(column.digits, unit, _numbers(cells))
+
+    def show(row: int, cell: Cell) -> ShownCell:
+        if isinstance(cell, Missing):
+            return ShownCell("", footnotes[cell.reason])
+        if isinstance(cell, bool):
+            return ShownCell("yes" if cell else "no")
+        if not isinstance(cell, str) and column.unit_column:
+            own_unit = f"{table_cells[column.unit_column][row]}{column.unit}"
+            return ShownCell(printable(show_quantity(cell, own_unit, column.digits)))
+        if isinstance(cell, str) or (isinstance(cell, int) and unit.factor == 1):
+            return ShownCell(printable(str(cell)))
+        return ShownCell(show_number(cell * unit.factor, digits, unit.name))
+
+    numeric = not any(isinstance(cell, str | bool) for cell in cells if cell != "")
+    return ShownColumn(
+        heading=printable(column.heading),
+        unit="" if column.unit_column else printable(unit.name),
+        numeric=numeric,
+        is_label=column.name in _LABELS or not numeric,
+        is_interval_end=bool(re.search("_(low|high)(_|$)", column.name)),
+        cells=[show(row, cell) for row, cell in enumerate(cells)],
+        meaning=printable(column.meaning),
+    )
 
 
 def _width(columns: Sequence[ShownColumn], gap: int) -> int:

@@ -13,7 +13,6 @@ from respbench.reports.model import Figure, Report
 from respbench.reports.parallel import map_with_helpers
 from respbench.reports.plotting import GREY, PALETTE
 from respbench.reports.render.folder import DistinctNames
-from respbench.reports.render.font import font_families
 from respbench.reports.render.summary import caveat
 
 if TYPE_CHECKING:
@@ -52,9 +51,19 @@ class SavedFigure:
     png: Path
     failure: str = ""
 
+    @property
+    def is_prominent(self) -> bool:
+        """Whether it is never folded away."""
+        return self.figure.key or bool(self.figure.command)
+
 
 def save_figures(
-    report: Report, folder: Path, jobs: int, meanwhile: Callable[[], None]
+    report: Report,
+    folder: Path,
+    jobs: int = 1,
+    meanwhile: Callable[[], None] = lambda: None,
+    *,
+    with_pdf: bool = True,
 ) -> list[list[SavedFigure]]:
     """For each section, its figures. One that cannot be drawn says why, and stops nothing.
 
@@ -64,9 +73,8 @@ def save_figures(
     names = DistinctNames()
     stems = [f"figures/{names.take(figure.name)}" for figure in figures]
     (folder / "figures").mkdir()
-    failures = _save_all(
-        figures, [folder / stem for stem in stems], caveat(report), jobs, meanwhile
-    )
+    paths = [folder / stem for stem in stems]
+    failures = _save_all(figures, paths, caveat(report), jobs, meanwhile, with_pdf)
     saved = (
         SavedFigure(figure, stem, folder / f"{stem}.png", failure)
         for figure, stem, failure in zip(figures, stems, failures, strict=True)
@@ -80,17 +88,18 @@ def _save_all(
     stamp: str,
     jobs: int,
     meanwhile: Callable[[], None],
+    with_pdf: bool,
 ) -> list[str]:
     helpers = min(jobs - 1, len(figures) // _FIGURES_WORTH_A_PROCESS)
     failures = {}
 
-    def to_send() -> Iterator[tuple[bytes, Path]]:
+    def to_send() -> Iterator[tuple[bytes, Path, bool]]:
         for figure, stem in zip(figures, stems, strict=True):
             drawn = _draw(figure, stamp)
             if helpers > 0 and (pickled := _pickled(drawn)):
-                yield pickled, stem
+                yield pickled, stem, with_pdf
             else:
-                failures[stem] = _save(drawn, stem)
+                failures[stem] = _save(drawn, stem, with_pdf)
 
     failures.update(map_with_helpers(_save_pickled, to_send(), helpers, meanwhile))
     return [failures[stem] for stem in stems]
@@ -104,17 +113,16 @@ def _pickled(drawn: "matplotlib.figure.Figure | str") -> bytes | None:
         return None
 
 
-def _save_pickled(job: tuple[bytes, Path]) -> tuple[Path, str]:
-    pickled, stem = job
-    return stem, _save(pickle.loads(pickled), stem)
+def _save_pickled(job: tuple[bytes, Path, bool]) -> tuple[Path, str]:
+    pickled, stem, with_pdf = job
+    return stem, _save(pickle.loads(pickled), stem, with_pdf)
 
 
 @contextmanager
 def _styled() -> Iterator[None]:
     import matplotlib.style
 
-    style = _STYLE | {"font.family": font_families()}
-    with matplotlib.style.context(["default", style]), warnings.catch_warnings():
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
 
@@ -122,28 +130,18 @@ def _styled() -> Iterator[None]:
 def _draw(figure: Figure, stamp: str) -> "matplotlib.figure.Figure | str":
     import matplotlib.figure
 
+    from respbench.reports.render.axes import label_ticks
+
     with _styled():
         try:
             drawn = matplotlib.figure.Figure(figure.size_in, PNG_DPI, layout="constrained")
             figure.draw(drawn)
-            _plain_log_labels(drawn)
+            label_ticks(drawn)
             if stamp:
                 _stamp(drawn, stamp)
         except Exception as error:  # a plug-in's figure must not cost the whole report
             return repr(error)
     return drawn
-
-
-def _plain_log_labels(drawn: "matplotlib.figure.Figure") -> None:
-    """Matplotlib labels log axes in mathtext, which is off."""
-    from matplotlib import ticker
-
-    for axis in (axis for axes in drawn.axes for axis in (axes.xaxis, axes.yaxis)):
-        if isinstance(axis.get_major_formatter(), ticker.LogFormatterMathtext):
-            axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-            low, high = sorted(axis.get_view_interval())
-            narrow = high < 10 * low
-            axis.set_minor_formatter(ticker.StrMethodFormatter("{x:g}" if narrow else ""))
 
 
 def _stamp(drawn: "matplotlib.figure.Figure", text: str) -> None:
@@ -154,7 +152,7 @@ def _stamp(drawn: "matplotlib.figure.Figure", text: str) -> None:
         engine.set(rect=(0, 0, 1, 1 - 0.11 / drawn.get_figheight()))
 
 
-def _save(drawn: "matplotlib.figure.Figure | str", stem: Path) -> str:
+def _save(drawn: "matplotlib.figure.Figure | str", stem: Path, with_pdf: bool) -> str:
     """Returns why it failed, or empty text."""
     if isinstance(drawn, str):
         return drawn
@@ -170,7 +168,8 @@ def _save(drawn: "matplotlib.figure.Figure | str", stem: Path) -> str:
             drawn.savefig(png, dpi=PNG_DPI, pil_kwargs={"compress_level": 3})
             if any(line.get_rasterized() for axes in drawn.axes for line in axes.lines):
                 gc.collect()  # each cloud of an earlier PDF still holds an image of its whole page
-            drawn.savefig(pdf, dpi=300, metadata={"CreationDate": None})
+            if with_pdf:
+                drawn.savefig(pdf, dpi=300, metadata={"CreationDate": None})
         except OSError:
             raise
         except Exception as error:

@@ -6,9 +6,9 @@ from respbench.reports.model import Report
 from respbench.reports.render.figures import save_figures
 from respbench.reports.render.folder import MANIFEST, DistinctNames
 from respbench.reports.render.latex import latex_table
-from respbench.reports.render.page import render_page
+from respbench.reports.render.page import FilesBeside, render_page
 from respbench.reports.render.plain import write_csv, write_json
-from respbench.reports.render.summary import caveat, limits_table
+from respbench.reports.render.summary import caveat, headlines_table, limits_table
 from respbench.reports.render.tables import join_tables
 from respbench.reports.render.workbook import write_workbook
 
@@ -17,7 +17,8 @@ PAGE, WORKBOOK, RESULTS = "report.html", "tables.xlsx", "results.json"
 
 def write_formats(report: Report, folder: Path, jobs: int) -> None:
     parts = [table for section in report.sections for table in section.tables]
-    tables = join_tables([limits_table(report), *parts] if report.limits else parts)
+    answers = [table for table in (headlines_table(report), limits_table(report)) if table.rows]
+    tables = join_tables([*answers, *parts])
     stems = DistinctNames()
     paths = {table.name: f"tables/{stems.take(table.name)}" for table in tables}
 
@@ -30,8 +31,8 @@ def write_formats(report: Report, folder: Path, jobs: int) -> None:
         write_workbook(report, tables, folder / WORKBOOK)
 
     figures = save_figures(report, folder, jobs, meanwhile=write_tables)
-    files = _write_section_files(report, folder)
-    _write_text(folder / PAGE, render_page(report, paths, figures, files))
+    files = FilesBeside(paths, _write_section_files(report, folder))
+    _write_text(folder / PAGE, render_page(report, figures, files))
 
 
 def _write_section_files(report: Report, folder: Path) -> list[list[str]]:

@@ -13,6 +13,7 @@ from respbench.config.text import spreadsheet_text
 from respbench.config.version import VERSION
 from respbench.reports.model import Cell, Missing, Report, Table
 from respbench.reports.render.display import printable
+from respbench.reports.render.summary import methods_paragraph
 from respbench.reports.render.tables import TablePart, blocks_of
 
 RESULTS_VERSION = 1
@@ -66,6 +67,11 @@ def write_json(report: Report, tables: Sequence[Table], path: Path) -> None:
         "method": report.method,
         "verdict": report.verdict,
         "warnings": report.warnings,
+        "graded_warnings": [
+            {"grade": warning.grade, "finding": warning.finding, "remedy": warning.remedy}
+            for warning in report.graded_warnings
+        ],
+        "methods": methods_paragraph(report),
         "corrections": list(report.corrections),
         "archives": [asdict(source) for source in report.sources],
         "sections": [
@@ -83,7 +89,10 @@ def write_json(report: Report, tables: Sequence[Table], path: Path) -> None:
 
 
 def _write_json_table(table: Table, file: TextIO) -> None:
-    columns = [{"name": c.name, "heading": c.heading, "unit": c.unit} for c in table.columns]
+    columns = [
+        {"name": c.name, "heading": c.heading, "unit": c.stated_unit, "meaning": c.meaning}
+        for c in table.columns
+    ]
     head = {"title": table.title, "note": table.note, "columns": columns}
     file.write(_json(head).removesuffix("}") + ', "rows": [')
     names = [column.name for column in table.columns]

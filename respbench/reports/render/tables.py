@@ -12,8 +12,8 @@ import numpy as np
 
 from respbench.reports.long_rows import LongRows
 from respbench.reports.model import Cell, Column, Missing, Table
+from respbench.reports.render.numbers import NOT_A_NUMBER
 
-_NOT_A_NUMBER = Missing("it could not be computed")
 _BLOCK_ROWS = 4096
 
 
@@ -24,12 +24,10 @@ class TablePart:
     count: int
     columns: Sequence[Sequence[Cell]]  # one that is the same in all the rows may hold one cell
 
-    def texts(
-        self, of_cell: Callable[[Cell], str], of_number: Callable[[Cell], str] = repr
-    ) -> list[list[str]]:
-        """Each column as text. `of_number` is a short cut that agrees with `of_cell`."""
+    def texts(self, of_cell: Callable[[Cell], str]) -> list[list[str]]:
+        """Each column as text. `of_cell` must agree with `repr` on finite floats."""
         return [
-            list(map(of_number if _are_finite_floats(cells) else of_cell, cells))
+            list(map(repr if _are_finite_floats(cells) else of_cell, cells))
             * (self.count // len(cells))
             for cells in self.columns
         ]
@@ -48,7 +46,7 @@ class TablePart:
 def plain_cell(value: object) -> Cell:
     """NumPy's scalars become Python's, NaN becomes Missing, and no value becomes empty text."""
     if isinstance(value, float):
-        return _NOT_A_NUMBER if math.isnan(value) else float(value)
+        return NOT_A_NUMBER if math.isnan(value) else float(value)
     if isinstance(value, Missing | int):
         return value
     if isinstance(value, np.generic):

@@ -1,4 +1,4 @@
-"""The verdict and the key tables, for the terminal."""
+"""The verdict, the headline figures and the key tables, for the terminal."""
 
 from collections.abc import Sequence
 
@@ -7,14 +7,16 @@ import rich.table
 from rich.console import Console
 from rich.text import Text
 
-from respbench.reports.model import ADVERSE_EVENT, Limit, Report, Table
+from respbench.reports.model import Limit, Report, Table
 from respbench.reports.render import summary
 from respbench.reports.render.display import printable, rows_of, show_table
+from respbench.reports.render.numbers import show_headline
 
 _MAX_ROWS = 30
 _ENOUGH_ROWS = 20  # no further table is begun
 _MAX_WARNINGS = 5
 _VERDICT_STYLES = {"pass": "bold green", "fail": "bold red", "incomplete": "bold yellow"}
+_GRADE_STYLES = {"grave": "bold red", "caution": "yellow", "note": "dim"}
 _IN_ASCII = str.maketrans(
     {"Ω": "ohm", "µ": "u", "·": "*", "±": "+/-", "−": "-", "×": "x", "∞": "inf", "²": "2", "Δ": "d"}
     | dict.fromkeys("“”", '"')
@@ -30,6 +32,7 @@ def print_summary(report: Report, console: Console) -> None:
     tables = [table for section in report.sections for table in section.tables]
     _print_tables([table for table in tables if table.role == "key" and table.rows], console)
     console.print()
+    _print_headlines(report, console)
     if report.limits:
         _print_limits(report.limits, console)
     _print_warnings(report, console)
@@ -51,14 +54,24 @@ def _print_tables(tables: Sequence[Table], console: Console) -> None:
         rows += len(table.rows)
 
 
+def _print_headlines(report: Report, console: Console) -> None:
+    headlines = summary.leading_headlines(report)
+    for shown in map(show_headline, headlines):
+        beside = f" ({'; '.join(shown.beside)})" if shown.beside else ""
+        value = _text(shown.value or f"no value, as {shown.reason}", console, "bold")
+        console.print(_text(f"{shown.label}: ", console) + value + _text(beside, console))
+    if headlines:
+        console.print()
+
+
 def _print_warnings(report: Report, console: Console) -> None:
-    """Adverse events and faults come first, and none of them is left to the page."""
-    warnings = summary.ordered_warnings(report)
-    grave = sum(ADVERSE_EVENT in text or text in report.faults for text in warnings)
+    """The grave come first, and none of them is left to the page."""
+    warnings = report.graded_warnings
+    grave = sum(warning.grade == "grave" for warning in warnings)
     count = max(grave, _MAX_WARNINGS)
     count += len(warnings) == count + 1  # a last one is as short as saying that there is one
     for warning in warnings[:count]:
-        console.print(_text(f"Warning: {warning}", console, "yellow"))
+        console.print(_text(f"Warning: {warning}", console, _GRADE_STYLES[warning.grade]))
     if more := len(warnings[count:]):
         console.print(Text(f"{more} more warnings are in the report.", "yellow"))
 
@@ -108,7 +121,7 @@ def _print_limits(limits: Sequence[Limit], console: Console) -> None:
     grid = _grid()
     for heading in ("Limit", "Measured", "Must be", "Outcome"):
         grid.add_column(heading, overflow="fold")
-    for limit in sorted(limits, key=lambda limit: limit.outcome == "pass")[:_MAX_ROWS]:
+    for limit in summary.worst_first(limits)[:_MAX_ROWS]:
         texts = limit.subject, summary.measured_text(limit), summary.bound_text(limit)
         outcome = Text(limit.outcome, "green" if limit.outcome == "pass" else "bold red")
         grid.add_row(*(_text(text, console) for text in texts), outcome)

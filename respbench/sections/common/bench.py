@@ -31,12 +31,25 @@ class StepStrokes:
 
 def error_columns(suffix: str, unit: str, places: int) -> list[Column]:
     """The columns of a summary of errors, for the cells of `error_cells`."""
+    signed, digits = f"+.{places}f", f".{places}f"
     return [
-        Column("n", "Rows"),
-        Column(f"bias_{suffix}", "Bias", unit, f"+.{places}f"),
-        Column(f"mae_{suffix}", "Mean |error|", unit, f".{places}f"),
-        Column(f"abs_error_sd_{suffix}", "SD of |error|", unit, f".{places}f"),
-        Column(f"max_abs_error_{suffix}", "Largest |error|", unit, f".{places}f"),
+        Column("n", "Rows", meaning="How many errors are summarised."),
+        Column(f"bias_{suffix}", "Bias", unit, signed, "The mean error, with its sign."),
+        Column(f"mae_{suffix}", "Mean |error|", unit, digits, "The mean size of the errors."),
+        Column(
+            f"abs_error_sd_{suffix}",
+            "SD of |error|",
+            unit,
+            digits,
+            "The standard deviation of the errors' sizes.",
+        ),
+        Column(
+            f"max_abs_error_{suffix}",
+            "Largest |error|",
+            unit,
+            digits,
+            "The size of the worst error.",
+        ),
     ]
 
 

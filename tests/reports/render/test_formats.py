@@ -17,8 +17,9 @@ from rich.console import Console
 from respbench.reports.long_rows import LongRows
 from respbench.reports.model import Column, Figure, Missing, Table
 from respbench.reports.render import figures, page, workbook, write_report
-from respbench.reports.render.display import show_number, show_table
+from respbench.reports.render.display import show_table
 from respbench.reports.render.latex import escape
+from respbench.reports.render.numbers import show_number
 from respbench.reports.render.terminal import print_summary
 from respbench.sections.common.bland_altman import concordance_columns, limits_columns
 from tests.reports.render.samples import AWKWARD, awkward_report, report_of, section_of, table_of
@@ -76,10 +77,20 @@ def test_json_is_strict_and_gives_reasons(folder):
     assert [r["outcome"] for r in results["tables"]["limits"]["rows"]] == ["fail", "not measured"]
 
 
+def test_a_columns_meaning_reaches_the_page_the_workbook_and_the_json(tmp_path):
+    columns = [Column("gain_v", "Gain", "V", meaning="Output <b> for 1 mm.")]
+    tables = [Table(role, role, columns, [{"gain_v": 1.5}], role=role) for role in ("key", "data")]
+    texts = Parsed(write_report(report_of(section_of(*tables)), tmp_path)).texts
+    assert texts.count("Output <b> for 1 mm.") == 2
+    header = openpyxl.load_workbook(tmp_path / "tables.xlsx")["key"]["A1"]
+    assert header.comment.text == "Gain (V)\nOutput <b> for 1 mm."
+    assert read_json(tmp_path)["tables"]["key"]["columns"][0]["meaning"] == "Output <b> for 1 mm."
+
+
 def test_workbook_keeps_text_as_text_and_numbers_as_numbers(folder):
     book = openpyxl.load_workbook(folder / "tables.xlsx")
     cells = book["_texts"]["A"][1:]
-    assert [cell.value.strip() for cell in cells] == AWKWARD
+    assert [cell.value for cell in cells] == AWKWARD
     assert {(cell.data_type, cell.hyperlink) for cell in cells} == {("s", None)}
     _, negative, missing, _ = book["numbers"]["B"]
     assert negative.value == pytest.approx(-1.2345678901234, abs=1e-15)
@@ -91,7 +102,7 @@ def test_page_opens_with_what_matters_and_keeps_text_as_text(folder):
     texts = Parsed(folder / "report.html").texts
     assert set(AWKWARD) <= set(texts)
     whole = " ".join(texts)
-    order = ["Simulated:", "Published method", "Fail:", "Warnings", "1.0004 mm", "<b>gain</b>"]
+    order = ["Simulated:", "Published method", "Fail:", "1.0004 mm", "Warnings", "<b>gain</b>"]
     places = [whole.index(text) for text in [*order, "Method.", "ab" * 32]]
     assert places == sorted(places)
     assert {"open", "−1.23"} <= set(texts)
@@ -199,6 +210,7 @@ def test_long_tables_are_whole_in_the_csv_and_pointed_to_elsewhere(tmp_path, mon
     assert [cell.value for cell in book["data"]["A"]] == ["j", 98765]
     (pointer,) = book["long"]["A"]
     assert "250 rows are too many" in pointer.value
+    assert pointer.value in [cell.value for cell in book["summary"]["B"]]
 
 
 def test_rows_kept_as_arrays_are_written_as_any_others(tmp_path):
@@ -225,11 +237,12 @@ def test_figures_stand_between_key_tables_and_details(tmp_path):
         table_of("fine", [{"a": 11111}], role="detail"),
         table_of("main", [{"a": 22222}], role="key"),
     )
-    section = section_of(
-        *tables, figures=[Figure("f", "F", lambda figure: figure.subplots(), (1, 1))]
+    drawings = [Figure(name, name, lambda figure: figure.subplots(), (1, 1)) for name in "fg"]
+    html = write_report(report_of(section_of(*tables, figures=drawings)), tmp_path).read_text(
+        "utf-8"
     )
-    html = write_report(report_of(section), tmp_path).read_text("utf-8")
-    assert html.index(">22222<") < html.index("<img") < html.index(">11111<")
+    places = [html.index(text) for text in ('alt="f"', ">22222<", 'alt="g"', ">11111<")]
+    assert places == sorted(places)
 
 
 def test_a_figure_keeps_characters_beyond_the_usual_ones(tmp_path):
