@@ -32,6 +32,7 @@ class Bench:
     meter: Meter | None = None
     links: Mapping[str, Link] = field(default_factory=dict)
     identities: dict[str, str] = field(default_factory=dict)
+    is_emulated: bool = False  # the rig file says so, and the archive will
 
     def instruments(self) -> Iterator[tuple[str, Instrument]]:
         for role in (DAQ, "stage", "load", "generator", "meter"):
@@ -43,6 +44,16 @@ class Bench:
         for name, instrument in self.instruments():
             self.identities[name] = instrument.open()
 
+    def refuse_made_up_data(self) -> None:
+        for name, instrument in self.instruments():
+            if instrument.is_simulated and not self.is_emulated:
+                raise InstrumentError(
+                    name,
+                    "it is a simulated device, as NI MAX can make, and its signal is made up",
+                    "Name the real device. To rehearse with this one, add emulated: yes to the "
+                    "rig file, and the archive will be marked as simulated.",
+                )
+
     def make_safe(self) -> list[str]:
         """Try every clean-up, the stage's first, and say which of them failed."""
         clean_ups: list[tuple[str, Callable[[], object], str]] = []
@@ -51,6 +62,9 @@ class Bench:
         if self.generator:
             warning = "The generator's output may still be on: switch it off."
             clean_ups.append(("generator", self.generator.switch_off, warning))
+        for name, link in self.links.items():
+            warning = f"The output of '{name}' may still be on: switch it off."
+            clean_ups.append((f"link {name}", link.switch_off, warning))
         if self.load:
             to_safe_load = partial(self.load.select, self.load.config.safe_ohm)
             warning = "The load is not in its safe state: check the relays."

@@ -100,6 +100,7 @@ def _run_safely(
     try:
         start()
         sequencer.run()
+        session.stream.require_samples()
     except BaseException as error:
         trouble = error
     unsafe = bench.make_safe()

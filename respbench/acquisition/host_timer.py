@@ -11,6 +11,8 @@ from respbench.instruments.roles import Daq, DaqSetup
 
 
 class HostTimer(Daq):
+    """`perf_counter` never goes back, and unlike `monotonic` on Windows it has fine steps."""
+
     def __init__(self) -> None:
         super().__init__(None)
         self._rate_hz = 1.0
@@ -24,11 +26,11 @@ class HostTimer(Daq):
         return DaqSetup(rate_hz, ())
 
     def start(self) -> None:
-        self._due = time.monotonic()
+        self._due = time.perf_counter()
 
     def read(self, count: int) -> NDArray[np.float64]:
         self._due += count / self._rate_hz
-        time.sleep(max(self._due - time.monotonic(), 0.0))
+        time.sleep(max(self._due - time.perf_counter(), 0.0))
         return np.empty((0, count))
 
     def close(self) -> None:

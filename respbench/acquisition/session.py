@@ -103,6 +103,8 @@ class Session:
         self.on_tick()
 
     def _pass_on_samples(self) -> None:
+        for warning in self.stream.take_warnings():
+            self.dispatcher.tell(methodcaller("notice", warning))
         for samples in self.stream.take_latest():
             for listener in self.listeners:
                 listener(samples)

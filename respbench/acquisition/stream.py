@@ -6,6 +6,7 @@ import time
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,11 +16,13 @@ from respbench.acquisition.interface import LiveSamples
 from respbench.archive.journal import Block
 from respbench.archive.records import NO_STEP, Event, SignalInfo
 from respbench.config.rig import DAQ, Channel
-from respbench.instruments.roles import InstrumentError, Line
+from respbench.instruments.receiver import NoSamplesError
+from respbench.instruments.roles import InstrumentError, Line, LinkWarning
 
 BLOCK_S = 0.1
 _MAX_SIMULATED_READ_S = 5.0
 _MAX_SILENCE_S = 20.0  # for a driver that hangs, or whose own deadline is longer
+_MIN_RECORDING_S = 1.0  # a link's first samples may be held back for nearly this long
 _WORST_CLOCK_ERROR = 3e-4
 
 
@@ -43,6 +46,15 @@ def describe_channel(
     )
 
 
+def _prepare_links(bench: Bench) -> Iterator[tuple[str, str]]:
+    """Those that give no samples yet, and why. A step may ask for them to be switched on."""
+    for name, link in bench.links.items():
+        try:
+            link.prepare()
+        except NoSamplesError as error:
+            yield name, f"{error.cause}. {error.remedy}"
+
+
 class Stream(ABC):
     """Passes every sample to `store`, and keeps the latest for whoever is watching."""
 
@@ -50,7 +62,9 @@ class Stream(ABC):
         self._bench = bench
         self._channels = channels
         on_daq = {name: channel for name, channel in channels.items() if channel.source == DAQ}
+        self._not_ready = dict(_prepare_links(bench))
         setup = bench.daq.configure(on_daq, rate_hz)
+        bench.refuse_made_up_data()
         ranges_v = dict(zip(on_daq, setup.ranges_v, strict=True))
         self.rate_hz = setup.rate_hz
         rates_hz = {name: link.config.sample_rate_hz for name, link in bench.links.items()}
@@ -64,6 +78,8 @@ class Stream(ABC):
         }
         self._count = 0
         self._latest: deque[Block] = deque(maxlen=4096)
+        self._warnings: deque[Event] = deque(maxlen=100)
+        self._unheard = {channel.source for channel in channels.values()}
         self._store: Callable[[Block | Event], None] = lambda record: None
         self.step_id = NO_STEP  # what lines of text are filed under
 
@@ -89,14 +105,28 @@ class Stream(ABC):
     def start(self, store: Callable[[Block | Event], None]) -> None:
         self._store = store
         self._start_daq()
-        for link in self._bench.links.values():
+        for name, link in self._bench.links.items():
             link.start(self.now_s)
+            if name in self._not_ready:
+                self._warn(name, self._not_ready[name], self.now_s())
 
     def _start_daq(self) -> None:
         self._bench.daq.start()
 
     def stop(self) -> None:
         self.catch_up()
+
+    def require_samples(self) -> None:
+        """A run too short for a link's max_silence must not pass for a recording."""
+        sources = {channel.source for channel in self._channels.values()}
+        if sources and self._unheard == sources and self.recorded_s >= _MIN_RECORDING_S:
+            remedy = "Find out why with `respbench doctor`, and run it again."
+            raise InstrumentError(", ".join(sorted(self._unheard)), "no samples came", remedy)
+
+    def take_warnings(self) -> Iterator[Event]:
+        """Those of the links, which are stored already."""
+        for _ in range(len(self._warnings)):
+            yield self._warnings.popleft()
 
     def take_latest(self) -> Iterator[LiveSamples]:
         for _ in range(len(self._latest)):  # not until it is empty: more may keep coming
@@ -109,16 +139,27 @@ class Stream(ABC):
         if len(volts):
             self._keep(Block(DAQ, first, stop / self.rate_hz, volts.astype(np.float32)))
         self._count = stop
+        self._drain_links()
+
+    def _drain_links(self) -> None:
         for name, link in self._bench.links.items():
             inputs = [self._channels[signal.name].input for signal in self._by_source[name]]
             for message in link.drain():
-                if isinstance(message, Line):
+                if isinstance(message, LinkWarning):
+                    self._warn(name, message.text, message.received_s)
+                elif isinstance(message, Line):
                     self._store(Event(message.received_s, self.step_id, "line", message.text, name))
                 elif inputs:
                     samples = np.array([message.fields[field] for field in inputs], np.float32)
                     self._keep(Block(name, message.first_sample, message.received_s, samples))
 
+    def _warn(self, link: str, text: str, time_s: float) -> None:
+        event = Event(time_s, self.step_id, "warning", f"{link}: {text}", link)
+        self._store(event)
+        self._warnings.append(event)
+
     def _keep(self, block: Block) -> None:
+        self._unheard.discard(block.source)
         self._store(block)
         self._latest.append(block)
 
@@ -158,6 +199,11 @@ class HardwareStream(Stream):
         self._stopping.set()
         if self._thread.is_alive():
             self._thread.join(_MAX_SILENCE_S)
+        if not self._thread.is_alive():
+            for link in self._bench.links.values():
+                link.flush()
+            with suppress(InstrumentError):  # it has ended the run already, or is too late to
+                self._drain_links()
 
     def _read_all(self) -> None:
         count = max(1, round(self.rate_hz * BLOCK_S))

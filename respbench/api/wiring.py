@@ -50,4 +50,5 @@ def make_bench(
         make(DAQ, rig.daq if DAQ in roles or world else None),
         **{role: make(role, getattr(rig, role)) for role in SINGLE_ROLES if role in roles},
         links={name: make("link", rig.links[name], name) for name in links},
+        is_emulated=rig.emulated,
     )

@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 # Over less time than this, the jitter of arrivals would pass for drift.
 _MIN_SPAN_FOR_DRIFT_S = 10.0
+# Unless the sensor is so far off its nominal rate that it gains or loses more than this.
+_PLAIN_DRIFT_S, _MIN_SPAN_FOR_PLAIN_DRIFT_S = 0.1, 1.0
 
 
 class ClockMapping(NamedTuple):
@@ -24,12 +26,16 @@ def align(
     one-way measurement can find, stays in `start_s`.
     """
     rate_hz = nominal_rate_hz
-    if (last_sample[-1] - last_sample[0]) / nominal_rate_hz >= _MIN_SPAN_FOR_DRIFT_S:
+    nominal_span_s = (last_sample[-1] - last_sample[0]) / nominal_rate_hz
+    if nominal_span_s and np.ptp(received_s) >= _MIN_SPAN_FOR_PLAIN_DRIFT_S:
         hull = _lower_hull(last_sample, received_s)
         edge = next(i for i, (sample, _) in enumerate(hull) if sample > last_sample.mean())
         (sample_0, time_0), (sample_1, time_1) = hull[edge - 1], hull[edge]
         if time_1 > time_0:
-            rate_hz = (sample_1 - sample_0) / (time_1 - time_0)
+            fitted_hz = (sample_1 - sample_0) / (time_1 - time_0)
+            drift_s = nominal_span_s * abs(nominal_rate_hz / fitted_hz - 1)
+            if nominal_span_s >= _MIN_SPAN_FOR_DRIFT_S or drift_s > _PLAIN_DRIFT_S:
+                rate_hz = fitted_hz
     return ClockMapping(float(np.min(received_s - last_sample / rate_hz)), rate_hz)
 
 

@@ -2,7 +2,8 @@
 
 import math
 import re
-from typing import Annotated, Any
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -10,11 +11,17 @@ from pydantic import Field, model_validator
 from respbench.config.errors import BadValueError, suggest
 from respbench.config.schema import Names
 from respbench.instruments.numbering import PacketNumbering
-from respbench.instruments.receiver import Receiver, ReceiverConfig
-from respbench.instruments.roles import Line, Packet
+from respbench.instruments.receiver import Numbering, Receiver, ReceiverConfig
+from respbench.instruments.roles import InstrumentError, Line, Packet
+from respbench.instruments.timestamps import TimestampNumbering
 
 MAX_LINE = 4096
-_NUMBER = re.compile(r"(?:[A-Za-z_]\w*[:=])?([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)", re.ASCII)
+_DIGITS = r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)"
+_NUMBER = re.compile(rf"(?:[A-Za-z_]\w*[:=])?{_DIGITS}", re.ASCII)
+_LABEL = re.compile(r"\w\s*[:=]\s*[-+.\d]")
+_NO_NUMBER = re.compile(r"\b(?:nan|inf|ovf)\b", re.IGNORECASE)  # as an Arduino prints them
+_TICK_S = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
+_PACE_JUDGED_BY = 8  # lines
 
 
 class LineConfig(ReceiverConfig):
@@ -25,8 +32,19 @@ class LineConfig(ReceiverConfig):
         default=None, description="The column that counts the lines, so that lost ones leave gaps."
     )
     counter_bits: Annotated[int, Field(ge=4, le=53)] = Field(
-        default=32, description="The counter wraps round after this many bits."
+        default=32, description="The counter or the timestamp wraps round after this many bits."
     )
+    timestamp: str | None = Field(
+        default=None, description="The column with the sensor's own time, such as its millis()."
+    )
+    timestamp_unit: Literal["s", "ms", "us"] | None = Field(
+        default=None, description="What the timestamp counts: s, ms or us."
+    )
+
+    @property
+    def tick_s(self) -> float:
+        """One unit of the timestamp."""
+        return _TICK_S[self.timestamp_unit or "s"]
 
     def inputs(self) -> tuple[str, ...]:
         return self.columns
@@ -40,9 +58,19 @@ class LineConfig(ReceiverConfig):
             )
         if len(set(self.columns)) < len(self.columns):
             raise BadValueError("two columns have the same name", "Rename one.")
-        if self.counter is not None and self.counter not in self.columns:
-            cause = f"the counter '{self.counter}' is not a column"
-            raise BadValueError(cause, suggest(self.counter, self.columns))
+        for key, column in (("counter", self.counter), ("timestamp", self.timestamp)):
+            if column is not None and column not in self.columns:
+                cause = f"the {key} '{column}' is not a column"
+                raise BadValueError(cause, suggest(column, self.columns))
+        if (self.timestamp is None) != (self.timestamp_unit is None):
+            raise BadValueError(
+                "'timestamp' and 'timestamp_unit' go together",
+                "Give both, as in timestamp: time and timestamp_unit: ms.",
+            )
+        if self.counter and self.timestamp:
+            raise BadValueError(
+                "lines are placed by a counter or by a timestamp, not by both", "Remove one."
+            )
         return self
 
 
@@ -72,6 +100,23 @@ def parse_numbers(text: str, count: int) -> list[float] | None:
     return numbers if is_whole else None
 
 
+def parse_labelled(text: str, columns: Sequence[str]) -> list[float] | None:
+    """The numbers that carry these labels, in whatever order and with whatever units."""
+    # A number that runs into anything but a separator or a unit was damaged on its way.
+    end = r"(?=[\s,;|]|$|(?:[^\W\d_]|[%°/])+(?:[\s,;|]|$))"
+    patterns = (rf"(?<!\w){re.escape(name)}\s*[:=]\s*{_DIGITS}{end}" for name in columns)
+    matches = [re.search(pattern, text, re.IGNORECASE) for pattern in patterns]
+    numbers = [float(match[1]) for match in matches if match]
+    return numbers if len(numbers) == len(columns) and all(map(math.isfinite, numbers)) else None
+
+
+def _is_message(text: str) -> bool:
+    """Words from the sensor, as against a sample that was damaged or had no value."""
+    return (
+        bool(re.search("[A-Za-z]{2}", text)) and _is_legible(text) and not _NO_NUMBER.search(text)
+    )
+
+
 def _is_legible(text: str) -> bool:
     """A wrong baud rate gives lines too, but not text. A legacy ° or µ is no such sign."""
     return len(re.findall("[\x00-\x08\x0e-\x1f\ufffd]", text)) <= len(text) / 4
@@ -84,11 +129,17 @@ class LineReceiver(Receiver):
     def __init__(self, config: LineConfig, ble_backend: Any = None) -> None:
         super().__init__(config, ble_backend)
         self._splitter = LineSplitter()
+        self._has_labels = False  # whether lines have been seen to carry the columns' names
+        self._has_begun = False
+        self._first_numbers: list[int] = []
 
-    def _new_numbering(self) -> PacketNumbering | None:
+    def _new_numbering(self) -> Numbering | None:
         config = self.config
+        self._has_begun, self._first_numbers = False, []
         if config.sample_rate_hz is None:
             return None
+        if config.timestamp:
+            return TimestampNumbering(2**config.counter_bits * config.tick_s)
         modulus = 2**config.counter_bits if config.counter else 1
         return PacketNumbering(modulus, 1, config.sample_rate_hz)
 
@@ -97,20 +148,53 @@ class LineReceiver(Receiver):
 
     def _decode(self, data: bytes, received_s: float) -> bool:
         texts = self._splitter.feed(data)
-        if self._numbering is None:
+        if not self.config.columns:
             self._messages += [Line(received_s, text) for text in texts]
             return any(map(_is_legible, texts))
-        rows = [parse_numbers(text, len(self.config.columns)) for text in texts]
-        for numbers in rows:
-            self._messages += self._place(self._numbering, numbers, received_s)
+        rows = list(map(self._parse, texts))
+        for text, numbers in zip(texts, rows, strict=True):
+            self._unreadable = self._unreadable if numbers else text
+            if numbers is None and _is_message(text):
+                # Other labelled values may come as often as ours, and would flood the events.
+                self._messages += [] if _LABEL.search(text) else [Line(received_s, text)]
+            elif self._numbering:
+                self._messages += self._place(self._numbering, numbers, received_s)
         return any(rows)
 
+    def _parse(self, text: str) -> list[float] | None:
+        """By name where the labels are the columns' names, and otherwise by position."""
+        columns = self.config.columns
+        if not _LABEL.search(text):
+            return parse_numbers(text, len(columns))
+        by_name = parse_labelled(text, columns)
+        self._has_labels |= by_name is not None
+        return by_name if self._has_labels else parse_numbers(text, len(columns))
+
     def _place(
-        self, numbering: PacketNumbering, numbers: list[float] | None, received_s: float
-    ) -> list[Packet]:
-        """With no counter, a line that cannot be read still takes a place, and leaves it empty."""
-        columns, counter = self.config.columns, self.config.counter
-        if numbers is None and counter:
+        self, numbering: Numbering, numbers: list[float] | None, received_s: float
+    ) -> list[Packet | Line]:
+        """With nothing to place lines by, one that cannot be read still takes a place."""
+        config = self.config
+        key = config.counter or config.timestamp
+        if numbers is None and (key or not self._has_begun):
             return []
-        fields = dict(zip(columns, np.array(numbers or [])[:, np.newaxis], strict=False))
-        return numbering.add(int(fields[counter][0]) if counter else 0, received_s, fields)
+        self._has_begun = True
+        fields = dict(zip(config.columns, np.array(numbers or [])[:, np.newaxis], strict=False))
+        place = float(fields[key][0]) * config.tick_s if key else 0
+        return numbering.add(place, received_s, fields)
+
+    def drain(self) -> list[Packet | Line]:
+        messages = super().drain()
+        if len(self._first_numbers) < _PACE_JUDGED_BY and not self.config.counter:
+            self._first_numbers += [m.first_sample for m in messages if isinstance(m, Packet)]
+            self._check_pace(self._first_numbers[:_PACE_JUDGED_BY])
+        return messages
+
+    def _check_pace(self, numbers: list[int]) -> None:
+        """Lines so slow that each seems to follow a dropout would leave mostly gaps."""
+        if len(numbers) == _PACE_JUDGED_BY and (shortest := np.diff(numbers).min()) > 1:
+            raise InstrumentError(
+                self._name,
+                f"lines come about {shortest} times more slowly than its sample_rate",
+                "Give the true sample_rate, which `respbench doctor` shows.",
+            )

@@ -27,6 +27,7 @@ HIGHEST_RELAY = 64  # well below coil 00FF, which on some boards means every rel
 CONTACT_TRAVEL_S = 0.02  # the board reports a coil at once; its contact follows later
 
 _READ_COILS, _WRITE_COIL, _REFUSED = 0x01, 0x05, 0x80
+_COILS_IN_A_BYTE = 8
 _QUIET_S = 0.05
 _REFUSALS = {1: "unknown function", 2: "no such relay", 3: "bad value", 4: "device failure"}
 
@@ -71,7 +72,7 @@ class ModbusRelays(LoadBank):
         super().__init__(config)
         self._name = f"load (Modbus relays at {config.address})"
         self._client: Any = None
-        self._coils = 8 * math.ceil(max(config.relays_ohm) / 8)
+        self._coils = _COILS_IN_A_BYTE * math.ceil(max(config.relays_ohm) / _COILS_IN_A_BYTE)
 
     def open(self) -> str:
         try:
@@ -143,14 +144,20 @@ class ModbusRelays(LoadBank):
             raise self._out_of_step()
 
     def _read_closed(self) -> set[int]:
-        count = self._coils
+        """One byte at a time, since some large boards send their bytes last first."""
+        wired = self.config.relays_ohm.keys()
+        firsts = {(relay - 1) // _COILS_IN_A_BYTE * _COILS_IN_A_BYTE for relay in wired}
+        return {relay for first in sorted(firsts) for relay in self._read_byte(first)} & wired
+
+    def _read_byte(self, first: int) -> list[int]:
+        count = min(_COILS_IN_A_BYTE, self._coils - first)
         bits = self._request(
             _READ_COILS,
-            lambda client: client.read_coils(0, count=count, device_id=self.config.unit_id),
+            lambda client: client.read_coils(first, count=count, device_id=self.config.unit_id),
         ).bits
         if len(bits) < count:
             raise self._out_of_step()
-        return {relay for relay in self.config.relays_ohm if bits[relay - 1]}
+        return [first + 1 + index for index in range(count) if bits[index]]
 
     def _request(self, function: int, send: Callable[[Any], Any]) -> Any:
         from pymodbus.exceptions import ModbusException, ModbusIOException

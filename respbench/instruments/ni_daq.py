@@ -1,6 +1,7 @@
 """National Instruments analog inputs, through nidaqmx."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -14,6 +15,7 @@ from respbench.config.errors import BadValueError, import_extra
 from respbench.config.rig import Channel
 from respbench.config.schema import Seconds
 from respbench.instruments.connection import parse_address
+from respbench.instruments.ni_modules import slow_module
 from respbench.instruments.roles import Daq, DaqSetup, InstrumentError
 
 BUFFER_S = 60
@@ -24,6 +26,7 @@ _TERMINALS = {
     "rse": "RSE",
     "nrse": "NRSE",
 }
+_DETAIL = re.compile(r"(?!Task Name|Status Code)[\w ()]{1,40}: +\S")
 _REPLUG = "Plug it in again, directly and not through a hub, and turn off USB power saving."
 _GONE = ("it was unplugged or stopped responding", _REPLUG)
 _ERRORS = {
@@ -55,7 +58,9 @@ _ERRORS = {
 
 
 class NiDaqConfig(DaqConfig):
-    device: str = Field(pattern=r"^[\w -]+$", description="Its name in NI MAX, such as Dev1.")
+    device: str = Field(
+        pattern=r"^[\w -]+$", description="Its name in NI MAX, such as Dev1 or cDAQ1."
+    )
     server: str | None = Field(
         default=None,
         description="127.0.0.1:PORT of an NI gRPC server or an emulator on this computer. "
@@ -98,36 +103,33 @@ class NiDaq(Daq):
         if self.config.server:
             self._connect_grpc(self.config.server)
         with self._translated_errors():
-            device = nidaqmx.system.Device(self.config.device, grpc_options=self._grpc_options)
+            self.is_simulated = False
+            device = self._device(self.config.device)
             identity = f"NI {device.product_type}, serial {device.serial_num:X}"
             version = nidaqmx.system.System(self._grpc_options).driver_version
         return f"{identity}, NI-DAQmx {'.'.join(map(str, version))}"
 
     def configure(self, channels: Mapping[str, Channel], rate_hz: float) -> DaqSetup:
         import nidaqmx
-        from nidaqmx.constants import AcquisitionType, TaskMode, TerminalConfiguration
+        from nidaqmx.constants import AcquisitionType, TaskMode
         from nidaqmx.stream_readers import AnalogMultiChannelReader
 
         inputs = self._physical_inputs(channels)
         self._clear_task()
         with self._translated_errors():
             self._task = task = nidaqmx.Task(grpc_options=self._grpc_options)
-            added = [
-                task.ai_channels.add_ai_voltage_chan(
-                    physical,
-                    terminal_config=TerminalConfiguration[_TERMINALS[channel.terminal]],
-                    min_val=-channel.range_v,
-                    max_val=channel.range_v,
-                )
-                for physical, channel in zip(inputs, channels.values(), strict=True)
-            ]
-            buffer_samples = max(10_000, round(BUFFER_S * rate_hz))
-            task.timing.cfg_samp_clk_timing(
-                rate_hz, sample_mode=AcquisitionType.CONTINUOUS, samps_per_chan=buffer_samples
-            )
-            task.in_stream.input_buf_size = buffer_samples
-            # Committing brings faults out now, and leaves `start` little to do.
-            task.control(TaskMode.TASK_COMMIT)
+            added = list(map(self._add_channel, inputs, channels.values()))
+            task.timing.cfg_samp_clk_timing(rate_hz, sample_mode=AcquisitionType.CONTINUOUS)
+            # Some modules cannot run as slowly as asked, and choose a far higher rate.
+            rate_hz = task.timing.samp_clk_rate
+            task.in_stream.input_buf_size = max(10_000, round(BUFFER_S * rate_hz))
+            by_device = defaultdict(list)
+            for physical, channel in zip(inputs, added, strict=True):
+                by_device[physical.partition("/")[0].lower()].append(channel)
+            are_slow = [self._suit_module(*module, rate_hz) for module in by_device.items()]
+            # Committing brings faults out now, and leaves `start` little to do. But it is also
+            # when a slow module takes its first sample.
+            task.control(TaskMode.TASK_RESERVE if any(are_slow) else TaskMode.TASK_COMMIT)
             ranges_v = tuple((channel.ai_min, channel.ai_max) for channel in added)
             self._setup = DaqSetup(task.timing.samp_clk_rate, ranges_v)
             self._reader = AnalogMultiChannelReader(task.in_stream)
@@ -160,6 +162,47 @@ class NiDaq(Daq):
         if channel is not None:
             channel.close()
 
+    def _device(self, name: str) -> Any:
+        import nidaqmx.system
+
+        device = nidaqmx.system.Device(name, grpc_options=self._grpc_options)
+        self.is_simulated |= device.is_simulated
+        return device
+
+    def _add_channel(self, physical: str, channel: Channel) -> Any:
+        from nidaqmx.constants import Coupling, TerminalConfiguration
+
+        added = self._task.ai_channels.add_ai_voltage_chan(
+            physical,
+            terminal_config=TerminalConfiguration[_TERMINALS[channel.terminal]],
+            min_val=-channel.range_v,
+            max_val=channel.range_v,
+        )
+        if channel.terminal == "pseudodifferential":
+            # These inputs are made for sound, and their AC coupling would filter breathing out.
+            added.ai_coupling = Coupling.DC
+        return added
+
+    def _suit_module(self, name: str, channels: list[Any], rate_hz: float) -> bool:
+        """Give a slow module the finest mode that keeps up, and say whether it is a slow one."""
+        from nidaqmx.constants import ADCTimingMode
+
+        product = self._device(name).product_type
+        if (module := slow_module(product)) is None:
+            return False
+        fine_hz, fast_hz = (module.max_rate_hz(len(channels), high_speed=h) for h in (False, True))
+        if rate_hz > fast_hz * (1 + 1e-6):
+            raise InstrumentError(
+                self._name,
+                f"its {product} converts at no more than {fast_hz:.3g} Hz, and at {rate_hz:g} Hz "
+                "would repeat samples",
+                "Lower the protocol's sample_rate, or wire the sensor to a faster module.",
+            )
+        mode = ADCTimingMode.HIGH_SPEED if rate_hz > fine_hz else ADCTimingMode.HIGH_RESOLUTION
+        for channel in channels if module.high_speed_s else ():
+            channel.ai_adc_timing_mode = mode
+        return True
+
     def _clear_task(self) -> None:
         task, self._task = self._task, None
         if task is not None:
@@ -169,16 +212,18 @@ class NiDaq(Daq):
     def _physical_inputs(self, channels: Mapping[str, Channel]) -> list[str]:
         """NI would expand `ai0:3` to four channels, and every later name would be misplaced."""
         names: dict[str, str] = {}
+        inputs = []
         for name, channel in channels.items():
-            pin = channel.input.strip().lower().removeprefix(f"{self.config.device.lower()}/")
-            if not re.fullmatch(r"ai\d+", pin):
+            match = re.fullmatch(r"/?(?:([\w -]+)/)?(ai\d+)", channel.input.strip(), re.IGNORECASE)
+            if match is None:
                 cause = f"the input '{channel.input}' of channel '{name}' is not one analog input"
-                raise InstrumentError(self._name, cause, "Write it like ai0.")
-            if pin in names:
-                cause = f"channels '{names[pin]}' and '{name}' are both on {pin}"
+                remedy = "Write it like ai0, or like cDAQ1Mod2/ai0 for a module."
+                raise InstrumentError(self._name, cause, remedy)
+            inputs.append(f"{match[1] or self.config.device}/{match[2].lower()}")
+            if (other := names.setdefault(inputs[-1].lower(), name)) != name:
+                cause = f"channels '{other}' and '{name}' are both on {match[2].lower()}"
                 raise InstrumentError(self._name, cause, "Record only one, or rewire the other.")
-            names[pin] = name
-        return [f"{self.config.device}/{pin}" for pin in names]
+        return inputs
 
     def _connect_grpc(self, server: str) -> None:
         import_extra("grpc", "grpc")
@@ -202,10 +247,13 @@ class NiDaq(Daq):
         from nidaqmx import errors
 
         if isinstance(error, errors.DaqError):
-            first_line = str(error).strip().partition("\n")[0].rstrip(".")
-            unknown = (first_line, "Run its self-test in NI MAX, and plug it in again.")
+            first_line, *lines = (line.strip() for line in str(error).strip().splitlines())
+            unknown = (first_line.rstrip("."), "Run its self-test in NI MAX, and plug it in again.")
             cause, remedy = _ERRORS.get(error.error_code, unknown)
-            return f"{cause} (NI error {error.error_code})", remedy
+            details = "; ".join([f"NI error {error.error_code}", *filter(_DETAIL.match, lines)])
+            if re.search("Possible Values:[^;]*PseudoDiff", details):
+                remedy = "Give the channel terminal: pseudodifferential."
+            return f"{cause} ({details})", remedy
         if isinstance(error, errors.RpcError):
             return (
                 f"the server at {self.config.server} did not answer ({error.description})",

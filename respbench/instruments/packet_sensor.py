@@ -15,6 +15,10 @@ class PacketConfig(ReceiverConfig, Framing):
         alias="sample_rate", gt=0, description="The sensor's nominal rate of samples, not frames."
     )
 
+    @property
+    def packet_period_s(self) -> float:
+        return self.samples_per_packet / self.sample_rate_hz
+
     def inputs(self) -> tuple[str, ...]:
         return tuple(self.fields)
 

@@ -15,15 +15,21 @@ from respbench.instruments import sources
 from respbench.instruments.connection import ConnectedConfig, address_over, unreachable
 from respbench.instruments.numbering import PacketNumbering
 from respbench.instruments.roles import InstrumentError, Line, Link, Packet
+from respbench.instruments.timestamps import TimestampNumbering
 
 _SILENCE_OF_SAMPLES_S, _SILENCE_OF_TEXT_S = 30.0, 180.0
 _RECONNECT_EVERY_S = 0.1
+_FIRST_SAMPLE_S = 5.0  # opening its port restarts an Arduino, which then takes 2 s
+_STEADY_S = 0.2  # what was sent before that restart all comes at once
+
+Numbering = PacketNumbering | TimestampNumbering
 
 
-class ReceiverConfig(LinkConfig, ConnectedConfig):
-    address: Annotated[str, address_over("serial", "tcp", "ble")] = Field(
-        description="A serial port such as COM5, HOST:PORT, or ble: and a Bluetooth address."
-    )
+class NoSamplesError(InstrumentError):
+    """A link is connected but gives no samples. It may only not be switched on yet."""
+
+
+class FallibleLinkConfig(LinkConfig):
     max_silence_s: Seconds | None = Field(
         default=None,
         alias="max_silence",
@@ -35,6 +41,16 @@ class ReceiverConfig(LinkConfig, ConnectedConfig):
     def silence_limit_s(self) -> float:
         usual_s = _SILENCE_OF_SAMPLES_S if self.sample_rate_hz else _SILENCE_OF_TEXT_S
         return self.max_silence_s or usual_s
+
+
+class ReceiverConfig(FallibleLinkConfig, ConnectedConfig):
+    address: Annotated[str, address_over("serial", "tcp", "ble")] = Field(
+        description="A serial port such as COM5, HOST:PORT, or ble: and a Bluetooth address."
+    )
+
+    @property
+    def packet_period_s(self) -> float:
+        return 1 / (self.sample_rate_hz or math.inf)
 
 
 class Receiver(Link):
@@ -50,15 +66,17 @@ class Receiver(Link):
         self._thread: threading.Thread | None = None
         self._closing = threading.Event()
         self._clock_s: Callable[[], float] | None = None
-        self._numbering: PacketNumbering | None = None
+        self._numbering: Numbering | None = None
         self._messages: list[Packet | Line] = []
         self._failure: Exception | None = None
         self._heard_at_s = 0.0
+        self._first_heard_at_s = math.inf
+        self._unreadable = ""  # the latest text that was no sample
         self._stray_bytes = 0
         self._lost_connection: OSError | None = None
 
     @abstractmethod
-    def _new_numbering(self) -> PacketNumbering | None: ...
+    def _new_numbering(self) -> Numbering | None: ...
 
     @abstractmethod
     def _restart(self, *, mid_stream: bool) -> None:
@@ -71,7 +89,8 @@ class Receiver(Link):
     def open(self) -> str:
         self.close()
         self._closing, connected = threading.Event(), threading.Event()
-        self._failure, self._clock_s = None, None
+        self._failure, self._clock_s, self._numbering = None, None, None
+        self._heard_at_s, self._first_heard_at_s = 0.0, math.inf
         self._thread = threading.Thread(
             target=self._run, args=(connected, self._closing), name=self._name, daemon=True
         )
@@ -81,6 +100,20 @@ class Receiver(Link):
         if self._failure:
             raise self._failure
         return f"{self.config.driver} at {self.config.address}"
+
+    def prepare(self) -> None:
+        """An open port proves nothing, so wait until samples come."""
+        if self.config.sample_rate_hz is None:
+            return
+        wait_s = min(_FIRST_SAMPLE_S + 2 * self.config.packet_period_s, self.config.silence_limit_s)
+        deadline_s = time.monotonic() + wait_s
+        while self._heard_at_s < self._first_heard_at_s + _STEADY_S:
+            if self._failure:
+                raise self._failure
+            if time.monotonic() > deadline_s:
+                silence = self._silence(wait_s)
+                raise NoSamplesError(self._name, silence.cause, silence.remedy)
+            time.sleep(sources.WAIT_S)
 
     def start(self, clock_s: Callable[[], float]) -> None:
         with self._lock:
@@ -93,6 +126,10 @@ class Receiver(Link):
             if self._failure and not messages:
                 raise self._failure
         return [message for message in messages if isinstance(message, Line) or message.fields]
+
+    def flush(self) -> None:
+        with self._lock:
+            self._messages += self._numbering.release(math.inf) if self._numbering else []
 
     def close(self) -> None:
         self._closing.set()
@@ -111,10 +148,8 @@ class Receiver(Link):
                 self._take(b"")
                 source = self._reconnect()
         except Exception as error:  # handed to `open` or `drain`, on their own threads
-            with self._lock:
-                self._messages += self._numbering.release(math.inf) if self._numbering else []
-                is_os = isinstance(error, OSError)
-                self._failure = unreachable(self._name, error) if is_os else error
+            self.flush()
+            self._failure = unreachable(self._name, error) if isinstance(error, OSError) else error
         finally:
             connected.set()
 
@@ -153,20 +188,22 @@ class Receiver(Link):
             self._stray_bytes += len(data)
             if self._decode(data, now_s):
                 self._heard_at_s, self._stray_bytes = time.monotonic(), 0
-                self._lost_connection = None
+                self._first_heard_at_s = min(self._first_heard_at_s, self._heard_at_s)
+                self._lost_connection, self._unreadable = None, ""
             if self._clock_s is None:
                 self._messages.clear()  # until the run starts, the stream is only kept in step
                 return
             if self._numbering:
                 self._messages += self._numbering.release(now_s)
         if time.monotonic() - self._heard_at_s > self.config.silence_limit_s:
-            raise self._silence()
+            raise self._silence(self.config.silence_limit_s)
 
-    def _silence(self) -> InstrumentError:
-        lasted = f"for {self.config.silence_limit_s:g} s"
+    def _silence(self, length_s: float) -> InstrumentError:
+        lasted = f"for {length_s:.3g} s"
         if self._lost_connection:
             return unreachable(self._name, f"{self._lost_connection}, {lasted}")
         if self._stray_bytes:
+            lasted += f" (the last line was {self._unreadable[:80]!r})" if self._unreadable else ""
             return InstrumentError(
                 self._name,
                 f"{self._stray_bytes} bytes came, but nothing that could be read {lasted}",
@@ -175,5 +212,6 @@ class Receiver(Link):
         return InstrumentError(
             self._name,
             f"nothing came {lasted}",
-            "Check the sensor's battery and range, or raise max_silence if it sends that seldom.",
+            "Check the address, and the sensor's power, battery and range. Raise max_silence if it "
+            "sends that seldom.",
         )

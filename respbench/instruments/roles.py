@@ -201,6 +201,9 @@ class Link(Instrument):
     def prepare(self) -> None:
         """Get ready, switching nothing on, so that samples flow as soon as it is started."""
 
+    def flush(self) -> None:
+        """The run is over: let `drain` have whatever was still being held back."""
+
     def switch_off(self) -> None:
         """Switch off whatever `start` switched on, and return once that is known to be so."""
 

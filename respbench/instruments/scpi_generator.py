@@ -10,6 +10,14 @@ from respbench.instruments.roles import Generator, InstrumentError, Waveform
 from respbench.instruments.scpi import INFINITY, ScpiPort
 
 _FUNCTIONS = {"sine": "SIN", "square": "SQU"}
+# What the last user may have left on. No generator has them all.
+_MODES = {
+    "BURS": "burst",
+    "SWE": "sweep",
+    "SUM": "summing",
+    "MOD": "modulation",
+    **{kind: f"{kind} modulation" for kind in ("AM", "FM", "PM", "FSK", "BPSK", "PWM")},
+}
 
 
 class ScpiGeneratorConfig(GeneratorConfig, ConnectedConfig):
@@ -25,8 +33,10 @@ class ScpiGenerator(Generator):
         self._name = f"generator (SCPI at {config.address})"
         self._port = ScpiPort(self._name, config)
         self._output, self._source = f"OUTP{config.channel}", f"SOUR{config.channel}"
+        self._is_plain = False
 
     def open(self) -> str:
+        self._is_plain = False
         return retried(self._port.identify)
 
     def close(self) -> None:
@@ -48,6 +58,8 @@ class ScpiGenerator(Generator):
 
     def _apply(self, waveform: Waveform) -> Waveform:
         """The output stays off until every setting has been read back."""
+        if not self._is_plain:
+            self._forget_last_user()
         source, is_steady = self._source, waveform.amplitude_vpp == 0
         function = "DC" if is_steady else _FUNCTIONS[waveform.shape]
         swing = (
@@ -66,7 +78,7 @@ class ScpiGenerator(Generator):
         )
         if self._port.number(f"{self._output}:LOAD?") < INFINITY:
             raise self._not_taken("high-impedance load")
-        if self._port.query(f"{source}:FUNC?") != function:
+        if not self._port.query(f"{source}:FUNC?").startswith(function):
             raise self._not_taken("shape")
         actual = waveform._replace(offset_v=self._read_back("VOLT:OFFS", waveform.offset_v, 1e-3))
         if not is_steady:
@@ -76,6 +88,19 @@ class ScpiGenerator(Generator):
             )
         self._switch(on=True)
         return actual
+
+    def _forget_last_user(self) -> None:
+        """Choosing a function clears none of this, and *RST would hit the other output too."""
+        self._port.command(f"{self._output} 0")
+        for mode, name in _MODES.items():
+            state = f"{self._source}:{mode}:STAT"
+            if self._port.command(f"{state} 0", if_known=True) and self._port.number(f"{state}?"):
+                raise self._not_taken(f"command to switch {name} off")
+        self._port.command(f"{self._output}:POL NORM", f"{self._source}:FUNC:SQU:DCYC 50")
+        if not self._port.query(f"{self._output}:POL?").startswith("NORM"):
+            raise self._not_taken("normal polarity")
+        self._read_back("FUNC:SQU:DCYC", 50, 0.01)
+        self._is_plain = True
 
     def _read_back(self, setting: str, asked: float, resolution: float) -> float:
         actual = self._port.number(f"{self._source}:{setting}?")

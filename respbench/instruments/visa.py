@@ -35,7 +35,9 @@ class VisaPort:
         instrument: str,
         config: ConnectedConfig,
         synchronise: Callable[[], None] = lambda: None,
+        line_end: str = "\n",
     ) -> None:
+        self._line_end = line_end
         self._instrument = instrument
         self._config = config
         self._synchronise = synchronise
@@ -100,7 +102,7 @@ class VisaPort:
             manager = pyvisa.ResourceManager("" if address.transport == "visa" else "@py")
             self._resource = manager.open_resource(resource_name(address), open_timeout=timeout_ms)
             self._resource.timeout = timeout_ms
-            self._resource.read_termination = "\n"
+            self._resource.read_termination = self._line_end
             if isinstance(self._resource, pyvisa.resources.SerialInstrument):
                 self._resource.baud_rate = self._config.baud_rate
         except Exception as error:  # pyvisa-py raises a bare Exception when it cannot connect

@@ -8,7 +8,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from respbench.instruments.line_receiver import MAX_LINE, LineSplitter, parse_numbers
+from respbench.instruments.line_receiver import (
+    MAX_LINE,
+    LineSplitter,
+    parse_labelled,
+    parse_numbers,
+)
+from respbench.instruments.receiver import NoSamplesError
 from respbench.instruments.roles import InstrumentError, Line, Packet
 from respbench.simulation.emulators.faults import Fault
 from respbench.simulation.emulators.links import LineEmulator, PacketEmulator
@@ -18,6 +24,13 @@ KEYS = {
     "text": {"driver": "lines"},
     "bare": {"driver": "lines", "sample_rate": "100 Hz", "columns": "x"},
     "lines": {"driver": "lines", "sample_rate": "100 Hz", "columns": ["n", "x"], "counter": "n"},
+    "stamped": {
+        "driver": "lines",
+        "sample_rate": "100 Hz",
+        "columns": ["t", "x"],
+        "timestamp": "t",
+        "timestamp_unit": "ms",
+    },
     "packets": {
         "driver": "packets",
         "sample_rate": "100 Hz",
@@ -95,7 +108,9 @@ PASSING_FAULTS = {
 
 
 @pytest.mark.parametrize("fault", PASSING_FAULTS, ids=lambda fault: fault.name)
-@pytest.mark.parametrize(("kind", "transport"), [("lines", "tcp"), ("packets", "ble")])
+@pytest.mark.parametrize(
+    ("kind", "transport"), [("lines", "tcp"), ("stamped", "tcp"), ("packets", "ble")]
+)
 def test_after_a_passing_fault_every_sample_is_still_in_its_place(kind, transport, fault):
     with listening(kind, transport) as (link, emulator), sampling(emulator):
         packets = collect(link, 2)
@@ -146,6 +161,59 @@ def test_with_no_counter_a_damaged_line_leaves_its_place_empty():
     with listening("bare", clock_s=lambda: 0.0) as (link, emulator):
         emulator.send_bytes(b"10\n1\xff\n12\n")
         assert [(p.first_sample, p.fields["x"][0]) for p in collect(link, 2)] == [(0, 10), (2, 12)]
+
+
+def test_a_sketchs_words_are_events_and_take_no_samples_place():
+    with listening("bare", clock_s=lambda: 0.0) as (link, emulator):
+        emulator.send_bytes(b"\xff\nReady, v1.2\nx:10\ntemp:21\nX = 11 mV\nx:nan\nx:13 temp:21\n")
+        hello, *packets = collect(link, 4)
+    assert hello == Line(0.0, "Ready, v1.2")
+    assert [(p.first_sample, p.fields["x"][0]) for p in packets] == [(0, 10), (1, 11), (3, 13)]
+
+
+def test_a_link_is_ready_only_once_samples_flow_and_else_says_what_came():
+    config = make_driver(address="EDIT-ME", **KEYS["bare"]).config
+    with LineEmulator(config) as emulator:
+        keys = KEYS["bare"] | {"address": emulator.address}
+        with closing(make_driver(**keys, max_silence="0.4 s")) as link:
+            link.open()
+            wait_until(lambda: emulator.has_listener)
+            emulator.send_bytes(b"\n1\n2\n3,4\n")  # as if from before a restart
+            wait_until(lambda: link._unreadable or link._stray_bytes == 0)
+            with pytest.raises(NoSamplesError):
+                link.prepare()
+            emulator.send_bytes(b"5,6\n")
+            wait_until(lambda: link._unreadable == "5,6")
+            with pytest.raises(NoSamplesError, match="the last line was '5,6'"):
+                link.prepare()
+        with closing(make_driver(**keys)) as link, sampling(emulator):
+            link.open()
+            link.prepare()
+
+
+def test_lines_so_slow_that_each_looks_like_a_dropout_blame_the_sample_rate():
+    link = make_driver(address="EDIT-ME", **KEYS["bare"] | {"sample_rate": "10 Hz"})
+    link.start(time.monotonic)
+    for number in range(12):
+        link._decode(b"1\n", number * 0.5)
+    with pytest.raises(InstrumentError, match="5 times more slowly than its sample_rate"):
+        link.drain()
+
+
+@pytest.mark.parametrize(
+    ("text", "numbers"),
+    [
+        ("flow:1,Raw value:2", [2, 1]),
+        (">raw value = 2 | FLOW: -1.5 L/s | t: 3", [2, -1.5]),
+        ("Raw value: 2°C\tflow=1e3", [2, 1000]),
+        ("raw value:2 airflow:1", None),
+        ("raw value:2 flow:1\ufffd5", None),
+        ("raw value:2 flow:1x5", None),
+        ("raw value:2 flow:1.2.3", None),
+    ],
+)
+def test_labelled_numbers_are_found_by_name(text, numbers):
+    assert parse_labelled(text, ["raw value", "flow"]) == numbers
 
 
 @pytest.mark.parametrize("transport", ["tcp", "ble"])

@@ -36,6 +36,14 @@ def test_a_board_of_four_relays_is_read_four_at_a_time():
         assert (bank.select(16), board.closed) == (16, {3})
 
 
+@pytest.mark.parametrize(("count", "wired"), [(32, (1, 12, 32)), (12, (2, 11))])
+def test_a_large_board_is_read_rightly_whatever_its_byte_order(count, wired):
+    loads = {relay: f"{relay} ohm" for relay in wired}
+    with joined(RelayEmulator(count=count), "modbus", relays=loads) as (bank, board):
+        for relay in wired:
+            assert (bank.select(relay), board.closed) == (relay, {relay})
+
+
 def test_a_relay_that_echoes_without_closing_is_found():
     with relays() as (bank, board):
         board.stick(2)

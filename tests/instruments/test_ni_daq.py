@@ -7,6 +7,7 @@ from respbench.config.rig import Channel
 from respbench.instruments.roles import InstrumentError
 from respbench.simulation.emulators.clock import EmulatorClock
 from respbench.simulation.emulators.daq import FIFO_OVERFLOW, DaqEmulator
+from respbench.simulation.emulators.daq_models import NI_9219, NI_9234, USB_6210
 from respbench.simulation.emulators.faults import Fault
 from tests.instruments.harness import SHORT_TIMEOUT, make_driver, wait_until
 
@@ -34,6 +35,56 @@ def opened(speed=50, **keys):
         with closing(make_driver("nidaqmx", **keys)) as daq:
             assert "USB-6009" in daq.open()
             yield daq, emulator
+
+
+@contextmanager
+def chassis(source, speed=50):
+    modules = {"cDAQ1Mod1": USB_6210, "cDAQ1Mod2": NI_9219, "cDAQ1Mod3": NI_9234}
+    clock = EmulatorClock(speed)
+    with DaqEmulator(clock, source, device="cDAQ1", modules=modules) as emulator:
+        keys = {"device": "cDAQ1", "max_sample_rate": "1 MHz", "server": emulator.address}
+        with closing(make_driver("nidaqmx", **keys)) as daq:
+            daq.open()
+            yield daq, clock
+
+
+def times(task):
+    """Each sample is the time at which it was taken."""
+    numbers = iter(range(10**9))
+    rows = np.ones((len(task.ranges_v), 1))
+    return lambda count: rows * (task.start_s + np.fromiter(numbers, float, count) / task.rate_hz)
+
+
+def test_one_task_spans_modules_and_a_slow_one_gives_only_fresh_samples():
+    with chassis(times) as (daq, _):
+        daq.configure({"a": channel("cDAQ1Mod1/ai0"), "b": channel("cdaq1mod2/AI0")}, 100)
+        daq.start()
+        fast, slow = daq.read(200)
+    assert np.diff(fast) == pytest.approx(0.01)
+    assert np.array_equal(slow, fast)
+
+
+def test_a_rate_that_a_slow_module_would_fill_with_repeats_is_refused():
+    with chassis(times) as (daq, _), pytest.raises(InstrumentError, match=r"9219.*100 Hz.*repeat"):
+        daq.configure({"b": channel("cDAQ1Mod2/ai0")}, 101)
+
+
+def test_a_9234_is_dc_coupled_and_buffers_a_minute_at_the_rate_that_it_chose():
+    wired = {"a": channel("cDAQ1Mod3/ai0", range="5 V", terminal="pseudodifferential")}
+    with chassis(times, speed=1000) as (daq, clock):
+        assert daq.configure(wired, 100).rate_hz == pytest.approx(51_200 / 31)
+        daq.start()
+        started_s = clock.now_s()
+        clock.hold_at(started_s + 30)
+        wait_until(lambda: clock.now_s() >= started_s + 30)
+        assert daq.read(100).min() > 0
+
+
+def test_a_refusal_shows_what_ni_says_of_it():
+    details = "DAQmx_AI_TermCfg.*Val_Diff.*Val_PseudoDiff.*cDAQ1Mod3/ai0.*terminal: pseudodiff"
+    with chassis(times) as (daq, _), pytest.raises(InstrumentError, match=details) as raised:
+        daq.configure({"a": channel("cDAQ1Mod3/ai0", range="5 V")}, 2048)
+    assert "Task Name" not in str(raised.value)
 
 
 def test_rate_and_ranges_are_read_back_and_the_stream_is_gapless():
@@ -93,6 +144,7 @@ def test_a_reader_that_falls_a_minute_behind_overflows():
         ({"a": channel("ai4")}, 1000, "no such input.*lower number"),
         ({"a": channel("ai0", range="30 V")}, 1000, "refused a setting"),
         (TWO, 30_000, "too high for this many"),
+        ({"a": channel("Dev9/ai0")}, 1000, "no such device.*Dev9"),
         ({"a": channel("ai0:3")}, 1000, "not one analog input"),
         ({"a": channel("ai0"), "b": channel("Dev1/ai0")}, 1000, "'a' and 'b' are both on ai0"),
     ],

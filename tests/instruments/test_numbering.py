@@ -57,9 +57,19 @@ def test_a_repeated_packet_is_dropped():
     assert numbers(256, [7, 8, 8, 9], [0, 0.01, 0.012, 0.02]) == [0, 1, 2]
 
 
-def test_a_clock_two_percent_slow_opens_no_gap():
-    sent = np.arange(20_000)
-    assert numbers(1, 0 * sent, sent / RATE_HZ * 1.02) == list(sent)
+@pytest.mark.parametrize("modulus", [1, 256])
+@pytest.mark.parametrize("true_hz", [98, 88, 50, 12, 130])
+@pytest.mark.parametrize("burst_s", [1e-9, 0.1])
+def test_a_clock_that_is_far_off_opens_no_gap_and_a_dropout_is_sized_by_it(
+    modulus, true_hz, burst_s
+):
+    sent = np.r_[0 : 30 * true_hz, 55 * true_hz : 60 * true_hz]
+    times_s = sent / true_hz + np.random.default_rng(1).exponential(0.01, len(sent))
+    times_s = np.maximum.accumulate(np.ceil(times_s / burst_s) * burst_s)
+    steps = np.diff(numbers(modulus, sent, times_s))
+    assert np.flatnonzero(steps != 1).tolist() == [30 * true_hz - 1]
+    doubt = 0 if modulus > 1 else (0.05 + burst_s) * true_hz
+    assert steps.max() == pytest.approx(25 * true_hz + 1, abs=doubt)
 
 
 @given(st.lists(st.tuples(st.integers(0, 255), st.floats(0, 5)), max_size=40))

@@ -2,11 +2,13 @@ import pytest
 
 from respbench.instruments.roles import InstrumentError, Waveform
 from respbench.simulation.emulators.faults import Fault
+from respbench.simulation.emulators.scpi import GeneratorEmulator
 from tests.instruments.harness import (
     READINGS,
     SHORT_TIMEOUT,
     TOO_LATE_S,
     generator,
+    joined,
     meter,
     posix_only,
 )
@@ -21,6 +23,17 @@ def test_an_open_input_sees_the_volts_asked_for_and_not_twice_as_many():
             assert driver.output(wave) == wave == box.waveform
         driver.switch_off()
         assert box.waveform is None
+
+
+@pytest.mark.parametrize("rigol", [False, True])
+def test_nothing_that_the_last_user_left_reaches_the_output(rigol):
+    seen = []
+    box = GeneratorEmulator(rigol=rigol, on_change=lambda wave: seen.append((wave, box.leftovers)))
+    with joined(box, "scpi-generator", max_voltage="5 V") as (driver, _):
+        assert {"polarity", "duty", "BURS:STAT"} < set(box.leftovers), "opening changes nothing"
+        driver.output(SINE._replace(shape="square"))
+        driver.switch_off()
+    assert seen == [(SINE._replace(shape="square"), []), (None, [])]
 
 
 def test_no_amplitude_is_a_steady_offset():
@@ -40,6 +53,9 @@ def test_the_frequency_comes_back_as_the_instrument_rounded_it():
         (Waveform("sine", 1, 6, 2.5), None, "passes the max_voltage"),
         (Waveform("sine", 1e9, 1, 0), None, "Data out of range"),
         (SINE, b"LOAD INF", "high-impedance load"),
+        (SINE, b"BURS:STAT 0", "switch burst off"),
+        (SINE, b"POL NORM", "normal polarity"),
+        (SINE, b"DCYC 50", "DCYC of 50, and reports 20"),
         (SINE, b"VOLT 1", "VOLT of 1, and reports 0.2"),
     ],
 )

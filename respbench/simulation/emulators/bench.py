@@ -2,8 +2,9 @@
 
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
+from functools import partial
 from typing import Self, TypeVar
 
 import numpy as np
@@ -20,13 +21,19 @@ from respbench.instruments.zaber import ZaberConfig
 from respbench.simulation.emulators.carriage import Array
 from respbench.simulation.emulators.clock import EmulatorClock
 from respbench.simulation.emulators.daq import Acquisition, DaqEmulator
-from respbench.simulation.emulators.daq_models import LARGE_DAQ, USB_6009, USB_6210, DaqModel
+from respbench.simulation.emulators.daq_models import (
+    LARGE_DAQ,
+    USB_6009,
+    USB_6210,
+    DaqModel,
+    pin_of,
+)
 from respbench.simulation.emulators.faults import Emulator
 from respbench.simulation.emulators.galil import GalilEmulator
 from respbench.simulation.emulators.links import LineEmulator, LinkEmulator, PacketEmulator
 from respbench.simulation.emulators.physics import Physics
 from respbench.simulation.emulators.relays import RelayEmulator
-from respbench.simulation.emulators.rig_file import as_yaml, pin_of, with_real_drivers
+from respbench.simulation.emulators.rig_file import as_yaml, with_real_drivers
 from respbench.simulation.emulators.scpi import GeneratorEmulator, MeterEmulator
 from respbench.simulation.emulators.zaber import ZaberEmulator
 from respbench.simulation.world import World
@@ -93,10 +100,7 @@ class EmulatedBench:
 
     def _start_all(self, rig: Rig) -> None:
         if isinstance(rig.daq, NiDaqConfig):
-            model = self._daq_model(rig.daq)
-            self.daq = self._own(
-                DaqEmulator(self.clock, self._acquire, device=rig.daq.device, model=model)
-            )
+            self.daq = self._start_daq(rig.daq)
         if isinstance(rig.stage, ZaberConfig | GalilConfig):
             self.stage = self._start_stage(rig.stage)
             self._physics.mount_on(self.stage.carriage, rig.stage.lowest_position_mm)
@@ -119,19 +123,27 @@ class EmulatedBench:
         self._stack.callback(emulator.close)
         return emulator
 
+    def _start_daq(self, config: NiDaqConfig) -> DaqEmulator:
+        pins = [pin_of(channel.input, config.device) for channel in self._on_daq.values()]
+        modules = {pin.rpartition("/")[0]: LARGE_DAQ for pin in pins if "/" in pin}
+        source = partial(self._acquire, dict(zip(pins, self._on_daq, strict=True)))
+        model = self._daq_model(config)
+        return self._own(
+            DaqEmulator(self.clock, source, device=config.device, model=model, modules=modules)
+        )
+
     def _daq_model(self, config: NiDaqConfig) -> DaqModel:
         """The smallest that has the rig's speed, inputs and ranges."""
         for model in (USB_6009, USB_6210):
             if config.max_sample_rate_hz <= model.max_rate_hz and all(
-                model.has_input(pin_of(c.input), c.terminal)
+                model.has_input(pin_of(c.input, config.device), c.terminal)
                 and model.coerce_range_v(c.terminal, c.range_v)
                 for c in self._on_daq.values()
             ):
                 return model
         return LARGE_DAQ
 
-    def _acquire(self, task: Acquisition) -> Callable[[int], Array]:
-        names = {pin_of(channel.input): name for name, channel in self._on_daq.items()}
+    def _acquire(self, names: Mapping[str, str], task: Acquisition) -> Callable[[int], Array]:
         channels = {}
         for pin, range_v in task.ranges_v.items():
             if pin in names:

@@ -5,6 +5,7 @@ NI's C library is not involved: coercion and limits are only what `DaqModel` des
 
 import itertools
 import time
+from collections import Counter
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -15,15 +16,22 @@ from numpy.typing import NDArray
 
 from respbench.config.errors import import_extra
 from respbench.simulation.emulators.clock import EmulatorClock
-from respbench.simulation.emulators.daq_models import USB_6009, DaqModel
+from respbench.simulation.emulators.daq_models import USB_6009, Converter, DaqModel, pin_of
 from respbench.simulation.emulators.faults import LOOPBACK, Emulator, Fault
 
 OVERFLOW, FIFO_OVERFLOW, TIMEOUT, UNPLUGGED = -200279, -200361, -200284, -50405
 _NO_DEVICE, _NO_CHANNEL, _IN_USE, _NO_TASK = -200220, -200170, -50103, -200088
 _BAD_VALUE, _TOO_FAST, _FINISHED = -200077, -200081, -200278
 
-_TERMINALS = {10106: "differential", 10083: "rse", 10078: "nrse"}
-_CONTINUOUS = 10123
+_TERMINALS = {10106: "differential", 10083: "rse", 10078: "nrse", 12529: "pseudodifferential"}
+_NI_NAMES = {
+    "differential": "Diff",
+    "rse": "RSE",
+    "nrse": "NRSE",
+    "pseudodifferential": "PseudoDiff",
+}
+_CONTINUOUS, _COMMIT = 10123, 3
+_ADC_TIMING_MODE, _HIGH_SPEED, _COUPLING, _DC = 0x29F9, 14712, 0x64, 10050
 _VERSION = {0x1272: 24, 0x1923: 0, 0x2F22: 0}
 _AI_MAX, _AI_MIN = 0x17DD, 0x17DE
 _LEAD_S = 0.2  # how far a fast clock may run beyond the samples being read
@@ -31,7 +39,7 @@ _ABANDONED_AFTER_S = 0.5  # NI's driver frees the tasks of a process that has di
 
 
 class Acquisition(NamedTuple):
-    """A task as it started. `ranges_v` is keyed by input, in the task's order."""
+    """A task as it started. `ranges_v` is keyed by `pin_of` each input, in the task's order."""
 
     ranges_v: Mapping[str, float]
     rate_hz: float
@@ -43,14 +51,22 @@ Source = Callable[[Acquisition], Callable[[int], NDArray[np.float64]]]
 
 
 class _DaqError(Exception):
-    def __init__(self, code: int) -> None:
-        super().__init__(code)
+    def __init__(self, code: int, *details: str) -> None:
+        super().__init__("\n".join((f"Emulated error {code}.", *details)))
         self.code = code
+
+
+def _bad_value(name: str, asked: str, offered: str, channel: str) -> _DaqError:
+    lines = f"Property: {name}", f"Requested Value: {asked}", f"Possible Values: {offered}"
+    return _DaqError(_BAD_VALUE, *lines, "", channel, "", "Task Name: _unnamedTask<0>")
 
 
 @dataclass
 class _Task:
     ranges_v: dict[str, float] = field(default_factory=dict)
+    models: dict[str, DaqModel] = field(default_factory=dict)
+    settings: dict[tuple[str, int], int] = field(default_factory=dict)  # by pin and attribute
+    committed_s: float | None = None
     rate_hz: float = 1000.0
     continuous: bool = False
     buffer_samples: int = 1000
@@ -62,7 +78,10 @@ class _Task:
 
 
 class DaqEmulator(Emulator):
-    """An injected fault's `when` is matched against the call's name, such as b"Read"."""
+    """An injected fault's `when` is matched against the call's name, such as b"Read".
+
+    `modules` are further devices, by name, that one task can span, as in a cDAQ chassis.
+    """
 
     def __init__(
         self,
@@ -71,10 +90,13 @@ class DaqEmulator(Emulator):
         *,
         device: str = "Dev1",
         model: DaqModel = USB_6009,
+        modules: Mapping[str, DaqModel] | None = None,
     ) -> None:
         super().__init__()
         self._grpc = import_extra("grpc", "grpc")
-        self._clock, self._source, self._device, self._model = clock, source, device, model
+        self.simulated_in_ni_max = False
+        self._clock, self._source, self._device = clock, source, device
+        self._models = {n.lower(): m for n, m in {device: model, **(modules or {})}.items()}
         self._tasks: dict[str, _Task] = {}
         self._running: _Task | None = None
         self._numbers = itertools.count()
@@ -116,18 +138,20 @@ class DaqEmulator(Emulator):
 
         calls: dict[str, Callable[[Any], dict[str, Any] | None]] = {
             "GetSystemInfoAttributeUInt32": lambda r: {"value": _VERSION[r.attribute_raw]},
-            "GetDeviceAttributeString": lambda r: self._about(r, f"{self._model.name} (emulated)"),
-            "GetDeviceAttributeUInt32": lambda r: self._about(r, 0),
+            "GetDeviceAttributeString": lambda r: self._about(r, lambda m: f"{m.name} (emulated)"),
+            "GetDeviceAttributeUInt32": lambda r: self._about(r, lambda _: 0),
+            "GetDeviceAttributeBool": lambda r: self._about(r, lambda _: self.simulated_in_ni_max),
             "GetErrorString": lambda r: {"error_string": f"Emulated error {r.error_code}."},
             "CreateTask": self._create_task,
             "GetTaskAttributeString": lambda r: {"value": r.task.name},
             "CreateAIVoltageChan": self._add_channel,
+            "SetChanAttributeInt32": self._set_channel,
             "CfgSampClkTiming": self._set_timing,
             "SetBufferAttributeUInt32": self._set_buffer,
             "GetTimingAttributeDouble": lambda r: {"value": self._task(r).rate_hz},
             "GetChanAttributeDouble": self._get_range,
             "GetReadAttributeUInt32": lambda r: {"value": len(self._task(r).ranges_v)},
-            "TaskControl": lambda r: self._verify(self._task(r)),
+            "TaskControl": self._control,
             "StartTask": self._start,
             "ReadAnalogF64": self._read,
             "StopTask": lambda r: self._stop(self._task(r)),
@@ -159,7 +183,7 @@ class DaqEmulator(Emulator):
                 if name == "ReadAnalogF64":
                     return response(status=error.code)
                 context.set_trailing_metadata([("ni-error", str(error.code))])
-                context.abort(self._grpc.StatusCode.UNKNOWN, f"Emulated error {error.code}.")
+                context.abort(self._grpc.StatusCode.UNKNOWN, str(error))
             if injection and fault is Fault.LATE:
                 self._closed.wait(injection.delay_s)
             if fault is Fault.PIECES and "read_array" in fields:
@@ -168,13 +192,13 @@ class DaqEmulator(Emulator):
 
         return handle
 
-    def _check_present(self, device: str) -> None:
-        if device.lower() != self._device.lower() or not self._plugged_in:
-            raise _DaqError(_NO_DEVICE)
+    def _model_of(self, device: str) -> DaqModel:
+        if device.lower() not in self._models or not self._plugged_in:
+            raise _DaqError(_NO_DEVICE, f"Device Specified: {device}")
+        return self._models[device.lower()]
 
-    def _about(self, request: Any, value: object) -> dict[str, Any]:
-        self._check_present(request.device_name)
-        return {"value": value}
+    def _about(self, request: Any, value: Callable[[DaqModel], object]) -> dict[str, Any]:
+        return {"value": value(self._model_of(request.device_name))}
 
     def _task(self, request: Any) -> _Task:
         if request.task.name not in self._tasks:
@@ -188,20 +212,29 @@ class DaqEmulator(Emulator):
 
     def _add_channel(self, request: Any) -> None:
         device, _, pin = request.physical_channel.partition("/")
-        self._check_present(device)
+        model, named = self._model_of(device), f"Channel Name: {request.physical_channel}"
         terminal = _TERMINALS.get(request.terminal_config_raw, "rse")
-        range_v = self._model.coerce_range_v(terminal, max(request.max_val, -request.min_val))
+        if terminal not in model.ranges_v:
+            asked, *offered = (f"DAQmx_Val_{_NI_NAMES[t]}" for t in (terminal, *model.ranges_v))
+            raise _bad_value("DAQmx_AI_TermCfg", asked, ", ".join(offered), named)
+        range_v = model.coerce_range_v(terminal, max(request.max_val, -request.min_val))
         if range_v is None:
-            raise _DaqError(_BAD_VALUE)
-        if not self._model.has_input(pin, terminal):
-            raise _DaqError(_NO_CHANNEL)
-        self._task(request).ranges_v[pin] = range_v
+            offered_v = f"{max(model.ranges_v[terminal]):g} at most"
+            raise _bad_value("DAQmx_AI_Max", f"{request.max_val:g}", offered_v, named)
+        if not model.has_input(pin, terminal):
+            raise _DaqError(_NO_CHANNEL, named)
+        task, pin = self._task(request), pin_of(request.physical_channel, self._device)
+        task.ranges_v[pin], task.models[pin] = range_v, model
+
+    def _set_channel(self, request: Any) -> None:
+        pin = pin_of(request.channel, self._device)
+        self._task(request).settings[pin, request.attribute_raw] = request.value_raw
 
     def _set_timing(self, request: Any) -> None:
         if request.rate <= 0:
             raise _DaqError(_BAD_VALUE)
         task = self._task(request)
-        task.rate_hz = self._model.coerce_rate_hz(request.rate)
+        task.rate_hz = max(model.coerce_rate_hz(request.rate) for model in task.models.values())
         task.continuous = request.sample_mode_raw == _CONTINUOUS
         task.buffer_samples = request.samps_per_chan
 
@@ -209,13 +242,21 @@ class DaqEmulator(Emulator):
         self._task(request).buffer_samples = request.value
 
     def _get_range(self, request: Any) -> dict[str, Any]:
-        range_v = self._task(request).ranges_v[request.channel.partition("/")[2]]
+        range_v = self._task(request).ranges_v[pin_of(request.channel, self._device)]
         return {"value": {_AI_MAX: range_v, _AI_MIN: -range_v}[request.attribute_raw]}
 
+    def _control(self, request: Any) -> None:
+        task = self._task(request)
+        self._verify(task)
+        if request.action_raw == _COMMIT:
+            task.committed_s = self._clock.now_s()
+
     def _verify(self, task: _Task) -> None:
-        self._check_present(self._device)
-        if task.rate_hz * len(task.ranges_v) > self._model.max_rate_hz * 1.001:
-            raise _DaqError(_TOO_FAST)
+        self._model_of(self._device)
+        inputs = Counter(pin.rpartition("/")[0] or self._device for pin in task.ranges_v)
+        for device, count in inputs.items():
+            if task.rate_hz * count > self._model_of(device).max_rate_hz * 1.001:
+                raise _DaqError(_TOO_FAST)
         other = self._running
         if other and other is not task and time.monotonic() - other.used_at_s < _ABANDONED_AFTER_S:
             raise _DaqError(_IN_USE)
@@ -226,9 +267,29 @@ class DaqEmulator(Emulator):
             self._verify(task)
             self._clock.hold_at(self._clock.now_s() + _LEAD_S)
             task.start_s, task.samples_read = self._clock.now_s(), 0
-            task.render = self._source(Acquisition(task.ranges_v, task.rate_hz, task.start_s))
+            task.render = self._convert(task)
             task.used_at_s = time.monotonic()
             self._running = task
+
+    def _convert(self, task: _Task) -> Callable[[int], NDArray[np.float64]]:
+        """What the task's converters make of the true volts."""
+        acquisition = Acquisition(task.ranges_v, task.rate_hz, task.start_s)
+        converters = [
+            Converter(
+                model.conversion_s[task.settings.get((pin, _ADC_TIMING_MODE)) == _HIGH_SPEED],
+                model.wakes_ac_coupled and task.settings.get((pin, _COUPLING)) != _DC,
+                task.rate_hz,
+            )
+            for pin, model in task.models.items()
+        ]
+        if task.committed_s is not None and any(c.conversion_s for c in converters):
+            at_commit = self._source(acquisition._replace(start_s=task.committed_s))(1)
+            for converter, (volts,) in zip(converters, at_commit, strict=True):
+                converter.first_v = volts
+        render = self._source(acquisition)
+        return lambda count: np.array(
+            [convert(row) for convert, row in zip(converters, render(count), strict=True)]
+        )
 
     def _stop(self, task: _Task) -> None:
         with self.lock:

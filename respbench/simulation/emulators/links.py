@@ -78,6 +78,10 @@ class LineEmulator(LinkEmulator):
         for number, values in _samples(message, config.columns).items():
             if config.counter:
                 values[config.columns.index(config.counter)] = number % 2**config.counter_bits
+            if config.timestamp:
+                ticks = number * config.packet_period_s / config.tick_s
+                ticks = round(ticks, 4 if config.timestamp_unit == "s" else None)
+                values[config.columns.index(config.timestamp)] = ticks % 2**config.counter_bits
             lines.append((",".join(f"{value:.15g}" for value in values) + "\r\n").encode())
         return lines
 

@@ -19,7 +19,10 @@ _RTU_REQUEST_BYTES, _TCP_HEADER_BYTES = 8, 6
 
 
 class RelayEmulator(DialogueServer):
-    """Relays count from 1. `history` holds the latest sets of closed relays, in order."""
+    """Relays count from 1. `history` holds the latest sets of closed relays, in order.
+
+    Waveshare's board of 32 relays sends its coil bytes last first, and so does this one.
+    """
 
     def __init__(
         self,
@@ -93,7 +96,9 @@ class RelayEmulator(DialogueServer):
                 return _refusal(pdu, _NO_SUCH_ADDRESS)
             bits = sum(1 << bit for bit in range(value) if coil + bit + 1 in self.closed)
             size = (value + 7) // 8
-            return bytes([function, size]) + bits.to_bytes(size, "little")
+            return bytes([function, size]) + bits.to_bytes(
+                size, "big" if self._count >= 32 else "little"
+            )
         if coil >= self._count and coil != _ALL_RELAYS:
             return _refusal(pdu, _NO_SUCH_ADDRESS)
         if value not in (_ON, _OFF, _TOGGLE):

@@ -10,7 +10,7 @@ from respbench.config.errors import InputError, Problem
 from respbench.config.rig import DAQ, SIMULATED_DRIVER, Rig, read_rig
 from respbench.instruments.connection import PLACEHOLDER
 from respbench.instruments.drivers import DRIVERS, find_config
-from respbench.simulation.emulators.daq_models import LARGE_DAQ
+from respbench.simulation.emulators.daq_models import LARGE_DAQ, pin_of
 
 _STAND_INS: dict[str, dict[str, str]] = {
     DAQ: {"driver": "nidaqmx", "device": "Dev1"},
@@ -40,7 +40,8 @@ def with_real_drivers(rig: Rig) -> Rig:
             packets = _PACKETS | {"fields": fields or {"unused": "int32"}}
             data["links"][name] |= packets if link.sample_rate_hz else {"driver": "lines"}
             data["links"][name]["address"] = PLACEHOLDER
-    _separate_inputs(rig, data["channels"])
+    if rig.daq:
+        _separate_inputs(rig, str(data[DAQ].get("device")), data["channels"])
     for name, channel in rig.channels.items():
         if channel.calibration:
             path = Path(rig.document.file).parent / channel.calibration
@@ -61,13 +62,9 @@ def as_yaml(data: dict[str, Any]) -> str:
     return yaml.safe_dump(data, sort_keys=False, allow_unicode=True, width=100)
 
 
-def pin_of(channel_input: str) -> str:
-    return channel_input.strip().lower().rpartition("/")[2]
-
-
-def _separate_inputs(rig: Rig, channels: dict[str, Any]) -> None:
+def _separate_inputs(rig: Rig, device: str, channels: dict[str, Any]) -> None:
     """Only its input tells the emulated DAQ which sensor is meant, so no two may share one."""
-    on_daq = {name: pin_of(c.input) for name, c in rig.channels.items() if c.source == DAQ}
+    on_daq = {name: pin_of(c.input, device) for name, c in rig.channels.items() if c.source == DAQ}
     free = (pin for n in range(LARGE_DAQ.pins) if (pin := f"ai{n}") not in on_daq.values())
     taken = set()
     for name, pin in on_daq.items():

@@ -57,18 +57,35 @@ class _ScpiEmulator(DialogueServer):
 
 
 class GeneratorEmulator(_ScpiEmulator):
-    """Wakes expecting a 50 ohm load, so that an open input sees twice the volts that are set."""
+    """Wakes expecting a 50 ohm load, so that an open input sees twice the volts that are set.
+
+    It also wakes as a careless last user left it, and choosing a function clears none of that.
+    A `rigol` answers in words, and has one switch for all kinds of modulation.
+    """
 
     def __init__(
-        self, *, channel: int = 1, on_change: Callable[[Waveform | None], None] = lambda _: None
+        self,
+        *,
+        channel: int = 1,
+        rigol: bool = False,
+        on_change: Callable[[Waveform | None], None] = lambda _: None,
     ) -> None:
+        modes = ("MOD",) if rigol else ("AM", "FM", "PM", "FSK", "BPSK", "PWM", "SUM")
+        self._modes = {f"{mode}:STAT": True for mode in ("BURS", "SWE", *modes)}
+        self._is_inverted, self._duty_percent, self._is_rigol = True, 20.0, rigol
         self._channel, self._on_change = channel, on_change
         self._is_on = False
         self._function = "SIN"
         self._frequency_hz = 1000.0
         self._load_ohm = _SOURCE_OHM
         self._open_circuit_v = {"VOLT": 0.2, "VOLT:OFFS": 0.0}
-        super().__init__("33500B")
+        super().__init__("DG4062" if rigol else "33500B")
+
+    @property
+    def leftovers(self) -> list[str]:
+        """The settings that make the output differ from `waveform`."""
+        wrong = {"polarity": self._is_inverted, "duty": self._duty_percent != 50, **self._modes}
+        return [name for name, is_wrong in wrong.items() if is_wrong]
 
     @property
     def waveform(self) -> Waveform | None:
@@ -98,8 +115,18 @@ class GeneratorEmulator(_ScpiEmulator):
         return 1 / (1 + _SOURCE_OHM / self._load_ohm)
 
     def _query(self, name: str) -> str:
-        words = {"OUT": str(int(self._is_on)), "FUNC": self._function, "VOLT:UNIT": "VPP"}
+        states = ("OFF", "ON") if self._is_rigol else ("0", "1")
+        polarities = ("NORMAL", "INVERTED") if self._is_rigol else ("NORM", "INV")
+        words = {
+            **{key: states[is_on] for key, is_on in {"OUT": self._is_on, **self._modes}.items()},
+            "OUT:POL": polarities[self._is_inverted],
+            "FUNC": self._function,
+            "VOLT:UNIT": "VPP",
+        }
+        if self._is_rigol and math.isinf(self._load_ohm):
+            words["OUT:LOAD"] = "INFINITY"
         numbers = {
+            "FUNC:SQU:DCYC": self._duty_percent,
             "FREQ": self._frequency_hz,
             "OUT:LOAD": min(self._load_ohm, _INFINITY),
             **{key: volts * self._divider for key, volts in self._open_circuit_v.items()},
@@ -110,6 +137,12 @@ class GeneratorEmulator(_ScpiEmulator):
         match name, argument:
             case "OUT", "0" | "OFF" | "1" | "ON":
                 self._is_on = argument in ("1", "ON")
+            case _, "0" | "OFF" | "1" | "ON" if name in self._modes:
+                self._modes[name] = argument in ("1", "ON")
+            case "OUT:POL", "NORM" | "INV":
+                self._is_inverted = argument == "INV"
+            case "FUNC:SQU:DCYC", _:
+                self._duty_percent = _within(float(argument), 0.01, 99.99)
             case "OUT:LOAD", _:
                 self._load_ohm = _within(float(argument), 1, math.inf)
             case "FUNC", "SIN" | "SQU" | "DC":

@@ -1,0 +1,110 @@
+"""Numbering samples by the times that their sensor gave them."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from respbench.instruments.numbering import JITTER_S, Fields
+from respbench.instruments.roles import Line, LinkWarning, Packet
+
+_WARM_UP_S, _WARM_UP_SAMPLES = 0.5, 5  # held back, to learn the pace from
+_REMEMBERED, _RELEARN_EVERY = 2048, 64
+_CLOCK_DOUBT = 0.02  # an Arduino's ceramic resonator may be 0.5% out
+_MAX_UNEVENNESS_S = 0.05
+_LANDMARK_EVERY_S = 0.5
+
+
+class _Stamped(NamedTuple):
+    stamp_s: float
+    received_s: float
+    fields: Fields
+
+
+class TimestampNumbering:
+    """Each sample takes the next place, unless its stamp shows that some were lost before it.
+
+    The pace is learned from the stamps, since a sensor seldom keeps its nominal rate. A stamp
+    that cannot be right, as after a restart, gives way to the time of arrival.
+    """
+
+    def __init__(self, wrap_s: float = math.inf) -> None:
+        self._wrap_s = wrap_s
+        self._held: list[_Stamped] = []
+        self._last: _Stamped | None = None  # with its time of arrival freed of delay
+        self._number = 0
+        self._intervals_s: deque[float] = deque(maxlen=_REMEMBERED)
+        self._period_s = self._longest_s = math.inf
+        self._relearn_at = 0
+        self._elapsed_s = 0.0
+        self._landmarks: list[tuple[int, float]] | None = [(0, 0.0)]  # None once it has warned
+
+    def add(self, stamp_s: float, received_s: float, fields: Fields) -> list[Packet | Line]:
+        sample = _Stamped(stamp_s, received_s, fields)
+        if self._last is None:
+            self._held.append(sample)
+            return self.release(received_s)
+        self._intervals_s.append(self._interval_s(self._last, sample))
+        return self._place(self._last, sample)
+
+    def release(self, now_s: float) -> list[Packet | Line]:
+        """The first samples, once there are enough to tell the pace or no more are awaited."""
+        held = self._held
+        is_enough = len(held) >= _WARM_UP_SAMPLES or now_s == math.inf
+        if not (held and is_enough and now_s - held[0].received_s >= _WARM_UP_S):
+            return []
+        self._held, self._last = [], held[0]
+        self._intervals_s.extend(map(self._interval_s, held, held[1:]))
+        messages: list[Packet | Line] = [Packet(held[0].received_s, 0, held[0].fields)]
+        for sample in held[1:]:
+            messages += self._place(self._last, sample)
+        return messages
+
+    def _interval_s(self, previous: _Stamped, sample: _Stamped) -> float:
+        interval_s = sample.stamp_s - previous.stamp_s
+        if interval_s < -JITTER_S:
+            interval_s += self._wrap_s
+        waited_s = sample.received_s - previous.received_s
+        is_possible = -JITTER_S <= interval_s <= waited_s * (1 + _CLOCK_DOUBT) + JITTER_S
+        return interval_s if is_possible else waited_s
+
+    def _place(self, previous: _Stamped, sample: _Stamped) -> list[Packet | Line]:
+        interval_s = self._interval_s(previous, sample)
+        if self._number >= self._relearn_at or interval_s > self._longest_s:
+            self._learn()
+        is_after_loss = interval_s > self._longest_s
+        self._number += round(interval_s / self._period_s) if is_after_loss else 1
+        self._elapsed_s += interval_s
+        due_s = previous.received_s + interval_s + _CLOCK_DOUBT * abs(interval_s)
+        self._last = sample._replace(received_s=min(sample.received_s, due_s))
+        return [Packet(self._last.received_s, self._number, sample.fields), *self._unevenness()]
+
+    def _learn(self) -> None:
+        """Jitter and rounding shorten intervals as much as they lengthen them. Loss does not."""
+        intervals_s = np.array(self._intervals_s)
+        usual_s = float(np.median(intervals_s)) or float(intervals_s.mean())
+        longest_s = usual_s + max(usual_s / 2, 3 * (usual_s - float(intervals_s.min())))
+        period_s = float(intervals_s[intervals_s <= longest_s].mean())
+        if period_s > 0:
+            self._period_s, self._longest_s = period_s, max(longest_s, 1.5 * period_s)
+        self._relearn_at = self._number + _RELEARN_EVERY
+
+    def _unevenness(self) -> list[Line]:
+        """The archive spaces samples evenly, so it matters how far from even they were."""
+        landmarks = self._landmarks
+        if landmarks is None or self._elapsed_s < landmarks[-1][1] + _LANDMARK_EVERY_S:
+            return []
+        landmarks.append((self._number, self._elapsed_s))
+        numbers, times_s = np.array(landmarks[:: 1 + len(landmarks) // 200]).T
+        even_s = np.polynomial.Polynomial.fit(numbers, times_s, 1)(numbers)
+        if np.abs(times_s - even_s).max() <= _MAX_UNEVENNESS_S:
+            return []
+        self._landmarks = None
+        text = (
+            f"by its own timestamps its pace is uneven, so samples will lie over "
+            f"{_MAX_UNEVENNESS_S * 1000:g} ms from their true times. Have it sample by its clock, "
+            "and not after a delay."
+        )
+        assert self._last is not None
+        return [LinkWarning(self._last.received_s, text)]
