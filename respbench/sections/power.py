@@ -8,15 +8,32 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import Field
 
+from respbench.analysis.agreement import mean_estimate
 from respbench.analysis.harvest import load_power_uw, noise_variance
 from respbench.config.quantities import conversion, is_convertible
 from respbench.config.schema import Ohms
 from respbench.dataset.facts import NotMeasurableError, RunFacts
 from respbench.dataset.runs import Run, Step
 from respbench.reports.definition import Analysis, ChannelName, ChannelNames, Options, StepNames
-from respbench.reports.model import Column, Method, Missing, Row, Section, Table, number_or_missing
+from respbench.reports.model import (
+    Column,
+    GradedWarning,
+    Headline,
+    Method,
+    Missing,
+    Row,
+    Section,
+    Table,
+    number_or_missing,
+)
 from respbench.sections.common import conditions
-from respbench.sections.common.conditions import NO_LOAD, Condition, is_worn, read_condition
+from respbench.sections.common.conditions import (
+    NO_LOAD,
+    Condition,
+    is_worn,
+    load_text,
+    read_condition,
+)
 from respbench.sections.power_figures import bench_figures, cohort_figure
 
 TOTAL = "all sites"
@@ -138,19 +155,49 @@ def _noise_floor(steps: Sequence[Step], channel: str) -> float:
 def summarise(results: Results, options: PowerOptions, method: Method) -> Section:
     everything = [harvest for _, own in results for harvest in own]
     unloaded = dict.fromkeys(h.channel for h in everything if h.condition.load_ohm is None)
+    remedy = "Set 'load' in the steps, in this analysis's options or in the channel's properties."
     warnings = [
-        f"{channel}: its load is not known, so neither is its power. Set 'load' in the steps, in "
-        "this analysis's options or in the channel's properties."
+        GradedWarning(
+            f"{channel}: its load is not known, so neither is its power.", remedy, "grave"
+        )
         for channel in unloaded
     ]
-    if not any(harvest.phase and not harvest.condition.motion for harvest in everything):
-        table = power_table(results, is_key=len(results) == 1 and len(everything) <= 12)
-        figures = bench_figures(table.rows)
-        return Section("Power", METHODS[method], [table], figures, warnings=warnings)
-    cohort = by_subject(results)
-    tables = [_cohort_table(cohort), power_table(results, is_key=False)]
-    figures = [cohort_figure(cohort)] if cohort else []
-    return Section("Power", METHODS[method], tables, figures, warnings=warnings)
+    if any(harvest.phase and not harvest.condition.motion for harvest in everything):
+        cohort = by_subject(results)
+        tables = [_cohort_table(cohort), power_table(results, is_key=False)]
+        figures, headlines = [cohort_figure(cohort)] if cohort else [], _phase_headlines(cohort)
+    else:
+        tables = [power_table(results, is_key=len(results) == 1 and len(everything) <= 12)]
+        figures, headlines = bench_figures(tables[0].rows), _range_headlines(everything)
+    less = "" if method == "published" else ", less the digitiser's offset and noise"
+    return Section(
+        "Power",
+        METHODS[method],
+        tables,
+        figures,
+        warnings=warnings,
+        headlines=list(headlines),
+        methods_sentence=f"Power was the mean of V²/R at the full sample rate{less}.",
+    )
+
+
+def _phase_headlines(cohort: dict[tuple[str, str], dict[str, float]]) -> Iterator[Headline]:
+    # A phase's last entry is the sum of its sites, or its only site.
+    for phase, site in dict(list(cohort)).items():
+        mean = mean_estimate(list(cohort[phase, site].values()))
+        interval = None if math.isnan(mean.low) else (max(mean.low, 0.0), mean.high)
+        yield Headline(f"Mean power, {phase}, {site}", mean.value, "µW", interval)
+
+
+def _range_headlines(everything: Sequence[Harvest]) -> Iterator[Headline]:
+    """The most power, and the least beside it, as the best condition alone would flatter."""
+    loaded = (harvest for harvest in everything if harvest.condition.load_ohm != math.inf)
+    powers = {h: h.power_uw for h in loaded if not isinstance(h.power_uw, Missing)}
+    ends = {"most power": max, "least power": min} if len(powers) > 1 else {"power": max}
+    for what, end in ends.items() if powers else ():
+        harvest = end(powers, key=powers.__getitem__)
+        at = filter(None, (harvest.condition.motion, load_text(harvest.condition.load_ohm)))
+        yield Headline(f"{harvest.channel}: {what} ({', '.join(at)})", powers[harvest], "µW")
 
 
 def power_table(results: Results, *, is_key: bool) -> Table:
@@ -165,10 +212,22 @@ def power_table(results: Results, *, is_key: bool) -> Table:
         ),
         *([conditions.DISPLACEMENT, conditions.RATE] if moved else []),
         conditions.LOAD,
-        Column("duration_s", "Length", "s", ".0f"),
-        Column("rms_mv", "RMS", "mV", "#.3g"),
-        Column("power_uw", "Power", "µW", "#.3g"),
-        Column("offset_and_noise_uw", "Offset, noise", "µW", ".2g"),
+        Column("duration_s", "Length", "s", ".0f", "How long a signal the mean is taken over."),
+        Column(
+            "rms_mv",
+            "RMS",
+            "mV",
+            "#.3g",
+            "The root mean square of the voltage that counts as output.",
+        ),
+        Column("power_uw", "Power", "µW", "#.3g", "The mean power in the load."),
+        Column(
+            "offset_and_noise_uw",
+            "Offset, noise",
+            "µW",
+            ".2g",
+            "The power that the DAQ's offset, noise and hum alone would suggest.",
+        ),
     ]
     rows: list[Row] = [
         {
@@ -223,11 +282,11 @@ def _cohort_table(cohort: dict[tuple[str, str], dict[str, float]]) -> Table:
     columns = [
         conditions.PHASE,
         conditions.CHANNEL,
-        Column("subjects", "Subjects"),
-        Column("mean_uw", "Mean", "µW", "#.3g"),
-        Column("sd_uw", "SD", "µW", "#.3g"),
-        Column("median_uw", "Median", "µW", "#.3g"),
-        Column("min_uw", "Least", "µW", "#.3g"),
+        conditions.SUBJECTS,
+        Column("mean_uw", "Mean", "µW", "#.3g", "The mean of the subjects' powers."),
+        Column("sd_uw", "SD", "µW", "#.3g", "The standard deviation between subjects."),
+        Column("median_uw", "Median", "µW", "#.3g", "The middle subject's power."),
+        Column("min_uw", "Least", "µW", "#.3g", "The lowest subject's power."),
     ]
     rows: list[Row] = []
     for (phase, channel), people in cohort.items():

@@ -16,13 +16,14 @@ TOO_FEW = "there are too few pairs, or they do not vary"
 
 
 def estimate_columns(
-    stem: str, suffix: str, heading: str, unit: str = "", digits: str = ".3g"
+    stem: str, suffix: str, heading: str, unit: str = "", digits: str = ".3g", meaning: str = ""
 ) -> list[Column]:
     """Such as bias_ml, bias_low_ml and bias_high_ml: a value and its 95% confidence interval."""
     headings = (heading, "95% CI from", "to")
+    ends = (f"The {end} end of its 95% confidence interval." for end in ("lower", "upper"))
     return [
-        Column(name, text, unit, digits)
-        for name, text in zip(_names(stem, suffix), headings, strict=True)
+        Column(name, text, unit, digits, its)
+        for name, text, its in zip(_names(stem, suffix), headings, (meaning, *ends), strict=True)
     ]
 
 

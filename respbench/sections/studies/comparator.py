@@ -20,9 +20,19 @@ from respbench.dataset.runs import Run, Step
 from respbench.dataset.traces import Trace
 from respbench.reports import plotting
 from respbench.reports.definition import Analysis, ChannelNames, Options, StepNames
-from respbench.reports.model import Column, Figure, Method, Row, Section, Table, number_or_missing
+from respbench.reports.model import (
+    Column,
+    Figure,
+    Headline,
+    Method,
+    Row,
+    Section,
+    Table,
+    number_or_missing,
+)
 from respbench.sections.common import bench
 from respbench.sections.common.conditions import CHANNEL, RUN, STEP, SUBJECT, is_worn
+from respbench.sections.common.headlines import worst_headline
 from respbench.sections.common.labels import run_cells
 from respbench.sections.studies.counter_rate import INTERVAL, WHOLE_COUNTS
 
@@ -173,20 +183,46 @@ def summarise(results: Results, options: ComparatorOptions, method: Method) -> S
         "each edge that it counts.",
         partial(_draw, [(f"{bench.run_prefix(f, len(results))}{c.channel}", c) for f, c in shown]),
         (7.0, 0.7 + 1.6 * len(shown)),
+        key=True,
     )
-    tables = [_totals(every), _errors(every), _intervals(every)]
-    return Section("Software comparator", _METHOD, tables, [figure])
+    errors = _errors(every)
+    return Section(
+        "Software comparator",
+        _METHOD,
+        [_totals(every), errors, _intervals(every)],
+        [figure],
+        headlines=list(_headlines(errors, options.intervals_s)),
+        methods_sentence="A comparator with hysteresis was modelled in software on the unfiltered "
+        "samples, and its rising edges in each interval were scaled to a rate per minute.",
+    )
+
+
+def _headlines(errors: Table, intervals_s: Sequence[float]) -> Iterator[Headline]:
+    for interval_s in dict.fromkeys((min(intervals_s), max(intervals_s))):
+        rows = [row for row in errors.rows if row["interval_s"] == interval_s]
+        label = f"Mean error of a {interval_s:g} s count"
+        yield worst_headline(label, errors, "mae_per_min", rows=rows)
 
 
 def _totals(every: list[tuple[RunFacts, Counted]]) -> Table:
     columns = [
         *(RUN, SUBJECT, CHANNEL),
-        Column("threshold", "Threshold"),
-        Column("hysteresis", "Hysteresis"),
-        Column("unit", "Unit"),
-        Column("edges", "Edges counted"),
-        Column("reference_cycles", "Reference cycles", digits=".0f"),
-        Column("reference", "Reference"),
+        Column(
+            "threshold",
+            "Threshold",
+            unit_column="unit",
+            meaning="The middle of the comparator's band.",
+        ),
+        Column("hysteresis", "Hysteresis", unit_column="unit", meaning="The width of the band."),
+        Column("unit", "Unit", meaning="The channel's unit."),
+        Column("edges", "Edges counted", meaning="How often the signal rose through the band."),
+        Column(
+            "reference_cycles",
+            "Reference cycles",
+            digits=".0f",
+            meaning="How many breaths or generator cycles there were.",
+        ),
+        Column("reference", "Reference", meaning="What the count is compared with."),
     ]
     rows: list[Row] = [
         {
@@ -212,9 +248,27 @@ def _no_rate(counted: Counted) -> str:
 
 def _errors(every: list[tuple[RunFacts, Counted]]) -> Table:
     columns = [
-        *(RUN, SUBJECT, CHANNEL, INTERVAL, Column("n", "Intervals")),
-        Column("counted_per_min", "Mean counted", "/min", ".2f"),
-        Column("coverage_percent", "Compared", "%", ".0f"),
+        *(
+            RUN,
+            SUBJECT,
+            CHANNEL,
+            INTERVAL,
+            Column("n", "Intervals", meaning="How many whole intervals fit in the steps."),
+        ),
+        Column(
+            "counted_per_min",
+            "Mean counted",
+            "/min",
+            ".2f",
+            "The mean of the intervals' counts, scaled to a minute.",
+        ),
+        Column(
+            "coverage_percent",
+            "Compared",
+            "%",
+            ".0f",
+            "The share of the intervals that could be compared.",
+        ),
         *(c for c in bench.error_columns("per_min", "/min", 2)[1:] if "_sd_" not in c.name),
     ]
     rows = [{**run_cells(facts), **row} for facts, counted in every for row in _error_rows(counted)]
@@ -252,9 +306,28 @@ def _error_rows(counted: Counted) -> Iterator[Row]:
 
 def _intervals(every: list[tuple[RunFacts, Counted]]) -> Table:
     columns = [
-        *(RUN, SUBJECT, CHANNEL, STEP, INTERVAL, Column("start_s", "Start", "s")),
-        Column("counted_per_min", "Counted", "/min"),
-        Column("reference_per_min", "Reference", "/min"),
+        *(
+            RUN,
+            SUBJECT,
+            CHANNEL,
+            STEP,
+            INTERVAL,
+            Column(
+                "start_s", "Start", "s", meaning="When the interval begins, on the archive's axis."
+            ),
+        ),
+        Column(
+            "counted_per_min",
+            "Counted",
+            "/min",
+            meaning="The interval's edges, scaled to a minute.",
+        ),
+        Column(
+            "reference_per_min",
+            "Reference",
+            "/min",
+            meaning="The reference's rate in that interval.",
+        ),
     ]
     rows: list[Row] = [
         {

@@ -16,9 +16,20 @@ from respbench.dataset.facts import NotMeasurableError, RunFacts
 from respbench.dataset.runs import Run, Step
 from respbench.reports import plotting
 from respbench.reports.definition import Analysis, ChannelName, Options
-from respbench.reports.model import Column, Figure, Method, Row, Section, Table, number_or_missing
+from respbench.reports.model import (
+    Column,
+    Figure,
+    GradedWarning,
+    Headline,
+    Method,
+    Row,
+    Section,
+    Table,
+    number_or_missing,
+)
 from respbench.sections.common import bench
 from respbench.sections.common.conditions import RUN
+from respbench.sections.common.headlines import worst_headline
 from respbench.sections.studies.counter_rate import INTERVAL, transmit_interval_s
 
 if TYPE_CHECKING:
@@ -106,34 +117,73 @@ def summarise(results: Results, options: CounterPowerOptions, method: Method) ->
             f"Mean power drawn from the supply at each transmit interval ({facts.label}).",
             partial(_draw, found),
             (7.0, 2.6),
+            key=True,
         )
         for facts, found in results[: bench.MAX_RUNS_DRAWN]
         if any(math.isfinite(at.total_uw) for at in found)
     ]
+    table = _table(results, options)
     return Section(
         "Breath counter: power",
         f"Power is the supply's {options.supply_v:g} V times the current in the shunt, so it "
         "includes the shunt's own loss. Counting is the multimeter's reading. A transmission's "
         "energy is the integral of its burst above the resting level, spread over the interval.",
-        [_table(results, options)],
+        [table],
         figures,
         warnings=[
-            f"{bench.run_prefix(facts, len(results))}{text}"
+            warning
             for facts, found in results
-            for text in _warnings(found, options.channel)
+            for warning in _warnings(bench.run_prefix(facts, len(results)), found, options.channel)
         ],
+        headlines=list(_headlines(results, table)),
+        methods_sentence=f"The counter's power was its {options.supply_v:g} V supply times "
+        "the current in a series shunt, with each transmission's energy spread over its interval.",
     )
+
+
+def _headlines(results: Results, table: Table) -> Iterator[Headline]:
+    intervals_s = [at.interval_s for _, found in results for at in found]
+    for interval_s in dict.fromkeys((min(intervals_s), max(intervals_s))):
+        rows = [row for row in table.rows if row["interval_s"] == interval_s]
+        label = f"Power, sending every {interval_s:g} s"
+        yield worst_headline(label, table, "total_uw", rows=rows)
 
 
 def _table(results: Results, options: CounterPowerOptions) -> Table:
     columns = [
-        *(RUN, INTERVAL, Column("n", "Transmissions")),
-        Column("transmission_uj", "Energy of one", "µJ", ".1f"),
-        Column("counting_uw", "Counting", "µW", ".1f"),
-        Column("transmit_uw", "Transmitting", "µW", ".1f"),
-        Column("total_uw", "Total", "µW", ".1f"),
-        Column("published_total_uw", "Published total", "µW", ".1f"),
-        Column("share_of_adc_percent", "Share of the ADC's", "%", ".1f"),
+        *(
+            RUN,
+            INTERVAL,
+            Column(
+                "n", "Transmissions", meaning="How many whole, unclipped transmissions were seen."
+            ),
+        ),
+        Column(
+            "transmission_uj",
+            "Energy of one",
+            "µJ",
+            ".1f",
+            "The mean energy of a transmission, above the resting level.",
+        ),
+        Column("counting_uw", "Counting", "µW", ".1f", "The power drawn between transmissions."),
+        Column(
+            "transmit_uw", "Transmitting", "µW", ".1f", "A transmission's energy over the interval."
+        ),
+        Column("total_uw", "Total", "µW", ".1f", "Counting and transmitting together."),
+        Column(
+            "published_total_uw",
+            "Published total",
+            "µW",
+            ".1f",
+            "The total that the published chip would draw.",
+        ),
+        Column(
+            "share_of_adc_percent",
+            "Share of the ADC's",
+            "%",
+            ".1f",
+            "The total, as a share of the power of a design with an ADC.",
+        ),
     ]
     rows = [_row(facts, at, options) for facts, found in results for at in found]
     note = (
@@ -162,16 +212,17 @@ def _row(facts: RunFacts, at: AtInterval, options: CounterPowerOptions) -> Row:
     }
 
 
-def _warnings(found: list[AtInterval], channel: str) -> Iterator[str]:
+def _warnings(who: str, found: list[AtInterval], channel: str) -> Iterator[GradedWarning]:
     if math.isnan(found[0].counting_uw):
-        yield f"The counting power is unknown: {_NO_COUNTING}."
+        remedy = "Add a step that sets `shunt` and reads `shunt_voltage` with the radio off."
+        yield GradedWarning(f"{who}The counting power is unknown: {_NO_COUNTING}.", remedy, "grave")
     for at in found:
         count = len(at.bursts_uj)
         if not count or abs(count - at.due) > at.steps + _CLOCK_TOLERANCE * at.due:
-            yield (
-                f"{channel} shows {count} unclipped transmissions at the {at.interval_s:g} s "
-                f"interval, where about {at.due:.0f} were due, so that row's power is in doubt. "
-                "Check the chip's interval and the channel's range."
+            yield GradedWarning(
+                f"{who}{channel} shows {count} unclipped transmissions at the {at.interval_s:g} s "
+                f"interval, where about {at.due:.0f} were due, so that row's power is in doubt.",
+                "Check the chip's interval and the channel's range.",
             )
 
 

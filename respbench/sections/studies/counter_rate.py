@@ -13,14 +13,29 @@ from respbench.dataset.facts import NotMeasurableError, RunFacts
 from respbench.dataset.runs import Run, Step
 from respbench.reports import plotting
 from respbench.reports.definition import Analysis, Options, StepNames
-from respbench.reports.model import Column, Figure, Method, Missing, Row, Section, Table
+from respbench.reports.model import (
+    Column,
+    Figure,
+    GradedWarning,
+    Method,
+    Missing,
+    Row,
+    Section,
+    Table,
+)
 from respbench.sections.common import bench
 from respbench.sections.common.conditions import RUN, STEP
+from respbench.sections.common.headlines import worst_headline
 
 if TYPE_CHECKING:
     import matplotlib.figure
 
-INTERVAL = Column("interval_s", "Interval", "s")
+INTERVAL = Column(
+    "interval_s",
+    "Interval",
+    "s",
+    meaning="The time over which breaths are counted for each report.",
+)
 WHOLE_COUNTS = (
     "An error near zero may only mean that a whole number of cycles fits the interval: at other "
     "rates it can reach 60 / interval."
@@ -89,18 +104,34 @@ def _reports(step: Step, interval_s: float, per_min: float, options: CounterRate
 def summarise(results: Results, options: CounterRateOptions, method: Method) -> Section:
     columns = [
         *(RUN, STEP, INTERVAL),
-        Column("generator_per_min", "Generator", "/min", ".3f"),
-        Column("received_per_min", "Mean received", "/min", ".2f"),
-        Column("n", "Reports"),
-        Column("lost", "Lost"),
-        Column("unreadable", "Unreadable"),
+        Column(
+            "generator_per_min",
+            "Generator",
+            "/min",
+            ".3f",
+            "The rate that the generator was set to.",
+        ),
+        Column(
+            "received_per_min",
+            "Mean received",
+            "/min",
+            ".2f",
+            "The mean of the rates that the counter sent.",
+        ),
+        Column("n", "Reports", meaning="How many reports were read."),
+        Column("lost", "Lost", meaning="The fewest reports that the silences can have held."),
+        Column("unreadable", "Unreadable", meaning="How many lines held no rate."),
         *(c for c in bench.error_columns("per_min", "/min", 2)[1:] if "_sd_" not in c.name),
     ]
     rows = [_row(facts, reports, columns) for facts, found in results for reports in found]
     warnings = [
-        f"{bench.run_prefix(facts, len(results))}{r.step}, {r.interval_s:g} s interval: "
-        f"{len(r.rates_per_min)} reports were read, at least {r.lost} lost and {r.unreadable} "
-        "unreadable."
+        GradedWarning(
+            f"{bench.run_prefix(facts, len(results))}{r.step}, {r.interval_s:g} s interval: "
+            f"{len(r.rates_per_min)} reports were read, at least {r.lost} lost and {r.unreadable} "
+            "unreadable.",
+            "Check the link's baud rate and the receiver's distance, and the option `field`.",
+            "caution" if r.rates_per_min else "grave",
+        )
         for facts, found in results
         for r in found
         if r.lost or r.unreadable or not r.rates_per_min
@@ -111,10 +142,19 @@ def summarise(results: Results, options: CounterRateOptions, method: Method) -> 
         "Left: each value that was received, with the line of identity. Right: each value's "
         "error; the dashed curves are one count in an interval.",
         partial(_draw, every),
+        key=True,
     )
     table = Table("counter_rates", "Rates received", columns, rows, WHOLE_COUNTS, "key")
-    figures = [figure] if every else []
-    return Section("Breath counter: rates", _METHOD, [table], figures, warnings=warnings)
+    return Section(
+        "Breath counter: rates",
+        _METHOD,
+        [table],
+        [figure] if every else [],
+        warnings=warnings,
+        headlines=[worst_headline("Error of a reported rate", table, "max_abs_error_per_min")],
+        methods_sentence="Each rate that the counter transmitted was compared with that of the "
+        "signal generator that drove it.",
+    )
 
 
 def _row(facts: RunFacts, reports: Reports, columns: list[Column]) -> Row:

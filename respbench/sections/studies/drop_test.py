@@ -19,16 +19,26 @@ from respbench.dataset.facts import NotMeasurableError, RunFacts
 from respbench.dataset.runs import Run, Step
 from respbench.reports import plotting
 from respbench.reports.definition import Analysis, ChannelName, Options, StepNames
-from respbench.reports.model import Column, Figure, Method, Row, Section, Table, number_or_missing
+from respbench.reports.model import (
+    Column,
+    Figure,
+    GradedWarning,
+    Method,
+    Row,
+    Section,
+    Table,
+    number_or_missing,
+)
 from respbench.sections.common import bench
 from respbench.sections.common.bland_altman import estimate_cells, estimate_columns
 from respbench.sections.common.conditions import CHANNEL, RUN, STEP_NUMBER
+from respbench.sections.common.headlines import worst_headline
 
 if TYPE_CHECKING:
     import matplotlib.figure
 
 _SHOWN_MS = (-5.0, 30.0)
-_BIAS = Column("bias_voltage_v", "Bias", "V")
+_BIAS = Column("bias_voltage_v", "Bias", "V", meaning="The steady voltage across the membrane.")
 _SPOILT = "a drop was clipped or had a gap"
 
 
@@ -136,31 +146,70 @@ def summarise(results: Results, options: DropOptions, method: Method) -> Section
         who, groups = f"{bench.run_prefix(facts, len(results))}{channel}", _by_bias(drops)
         rows += [{"run": facts.number, "channel": channel, **_cells(group)} for group in groups]
         if spoilt := [f"{group.bias_v:g} V" for group in groups if _is_spoilt(group.drops)]:
-            warnings.append(f"{who}: {_SPOILT} at {', '.join(spoilt)}, so there is no mean there.")
+            finding = f"{who}: {_SPOILT} at {', '.join(spoilt)}, so there is no mean there."
+            remedy = "Widen the channel's range or drop from lower, and repeat every bias."
+            warnings.append(GradedWarning(finding, remedy, "grave"))
         if i < bench.MAX_RUNS_DRAWN:
             name = f"drops_{channel}{bench.run_suffix(facts, len(results))}"
             caption = (
                 f"Left: the first drop at the lowest and highest bias, filtered ({who}). "
                 "Right: every drop, with the means and their 95% intervals."
             )
-            figures.append(Figure(name, caption, partial(_draw, groups)))
+            figures.append(Figure(name, caption, partial(_draw, groups), key=True))
+    summary = _summary(rows)
+    strongest_v = max((drop.bias_v for _, drops in results for drop in drops), key=abs)
+    biased = [row for row in rows if row["bias_voltage_v"] == strongest_v]
     return Section(
         f"Drop test: {channel}",
         f"Each capture passes a Butterworth filter of {low_hz:g} to {high_hz:g} Hz, forwards and "
         "backwards. The reduction is that of the mean peak to peak from its value with no bias. "
         "The shock itself is not measured, so differences between drops count as scatter.",
-        [_summary(rows), _each_drop(results, channel)],
+        [summary, _each_drop(results, channel)],
         figures,
         warnings=warnings,
+        headlines=[
+            worst_headline(f"{channel}: {what} at {strongest_v:g} V", summary, name, worst, biased)
+            for what, name, worst in (
+                ("reduction", "reduction_percent", min),
+                ("peak to peak", "peak_to_peak_mv", max),
+            )
+        ],
+        methods_sentence=f"Each shock's response was filtered from {low_hz:g} to {high_hz:g} Hz "
+        "(Butterworth, zero phase), and its mean peak to peak was compared with that at no bias.",
     )
 
 
 def _summary(rows: Sequence[Row]) -> Table:
     columns = [
-        *(RUN, CHANNEL, _BIAS, Column("n", "Drops")),
-        *estimate_columns("peak_to_peak", "mv", "Peak to peak", "mV", ".1f"),
-        *estimate_columns("reduction", "percent", "Reduction", "%", ".1f"),
-        Column("unfiltered_reduction_percent", "Reduction, unfiltered", "%", ".1f"),
+        *(
+            RUN,
+            CHANNEL,
+            _BIAS,
+            Column("n", "Drops", meaning="How many drops were made at this bias."),
+        ),
+        *estimate_columns(
+            "peak_to_peak",
+            "mv",
+            "Peak to peak",
+            "mV",
+            ".1f",
+            meaning="The mean swing of the filtered output after a drop.",
+        ),
+        *estimate_columns(
+            "reduction",
+            "percent",
+            "Reduction",
+            "%",
+            ".1f",
+            meaning="How much less that is than with no bias.",
+        ),
+        Column(
+            "unfiltered_reduction_percent",
+            "Reduction, unfiltered",
+            "%",
+            ".1f",
+            "The same reduction, taken without the filter.",
+        ),
     ]
     return Table("drop_summary", "Response against bias", columns, rows, role="key")
 
@@ -182,9 +231,15 @@ def _cells(group: AtBias) -> Row:
 def _each_drop(results: Results, channel: str) -> Table:
     columns = [
         *(RUN, CHANNEL, STEP_NUMBER, _BIAS),
-        Column("peak_to_peak_mv", "Peak to peak", "mV", ".2f"),
-        Column("unfiltered_mv", "Unfiltered", "mV", ".2f"),
-        Column("pre_trigger_mv", "Before the trigger", "mV", ".2f"),
+        Column("peak_to_peak_mv", "Peak to peak", "mV", ".2f", "The swing of the filtered output."),
+        Column("unfiltered_mv", "Unfiltered", "mV", ".2f", "The swing of the output as recorded."),
+        Column(
+            "pre_trigger_mv",
+            "Before the trigger",
+            "mV",
+            ".2f",
+            "The filtered swing before the shock, which shows the noise.",
+        ),
     ]
     rows: list[Row] = [
         {

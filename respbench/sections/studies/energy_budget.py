@@ -14,6 +14,7 @@ from respbench.reports.definition import Analysis
 from respbench.reports.model import Column, Figure, Method, Missing, Row, Section, Table
 from respbench.sections import power
 from respbench.sections.common.conditions import CHANNEL, PHASE, SUBJECTS
+from respbench.sections.common.headlines import row_headline
 
 if TYPE_CHECKING:
     import matplotlib.figure
@@ -62,7 +63,19 @@ def summarise(results: power.Results, options: BudgetOptions, method: Method) ->
         "power in the load is counted: a real rectifier and store would lose part of it."
     )
     means = {phase: float(np.mean(powers_uw)) for phase, (_, powers_uw) in phases.items()}
-    return Section("Energy budget", text, [_table(phases, options)], [_figure(budget, means)])
+    table = _table(phases, options)
+    return Section(
+        "Energy budget",
+        text,
+        [table],
+        [_figure(budget, means)],
+        headlines=[
+            row_headline(f"Time to harvest a spell, {row['phase']}", table, "harvest_min", row)
+            for row in table.rows[: len(phases)]
+        ],
+        methods_sentence=f"The time to harvest the energy for {budget.sensing_s:g} s of sensing at "
+        f"{budget.sensing_uw:g} µW was calculated with no loss in rectifying or storing it.",
+    )
 
 
 def _table(phases: Mapping[str, tuple[str, list[float]]], options: BudgetOptions) -> Table:
@@ -85,10 +98,32 @@ def _table(phases: Mapping[str, tuple[str, list[float]]], options: BudgetOptions
     ]
     columns = [
         *(PHASE, CHANNEL, SUBJECTS),
-        Column("harvested_uw", "Mean power", "µW", ".2f"),
-        Column("harvest_min", "Time to harvest", "min", ".1f"),
-        Column("median_harvest_min", "At the median", "min", ".1f"),
-        Column("subjects_never", "Subjects who never do"),
+        Column(
+            "harvested_uw",
+            "Mean power",
+            "µW",
+            ".2f",
+            "The power into the load, as a mean over subjects.",
+        ),
+        Column(
+            "harvest_min",
+            "Time to harvest",
+            "min",
+            ".1f",
+            "How long that power takes to store enough for one spell.",
+        ),
+        Column(
+            "median_harvest_min",
+            "At the median",
+            "min",
+            ".1f",
+            "The same, at the median subject's power.",
+        ),
+        Column(
+            "subjects_never",
+            "Subjects who never do",
+            meaning="How many harvest no more than the sleeping chip draws.",
+        ),
     ]
     note = f"Powers marked '{_GIVEN}' are the protocol's, and were not measured here."
     return Table(
@@ -117,7 +152,7 @@ def _figure(budget: EnergyBudget, means_uw: Mapping[str, float]) -> Figure:
             axes.legend()
 
     caption = "Time to harvest against harvested power, with each phase's mean power marked."
-    return Figure("energy_budget", caption, draw, (5.0, 2.8))
+    return Figure("energy_budget", caption, draw, (5.0, 2.8), key=True)
 
 
 ANALYSIS = Analysis(BudgetOptions, power.measure, summarise)

@@ -17,9 +17,19 @@ from respbench.dataset.facts import NotMeasurableError, RunFacts
 from respbench.dataset.runs import Run, Step
 from respbench.reports import plotting
 from respbench.reports.definition import Analysis, Options, StepNames
-from respbench.reports.model import Column, Figure, Method, Row, Section, Table, number_or_missing
+from respbench.reports.model import (
+    Column,
+    Figure,
+    GradedWarning,
+    Method,
+    Row,
+    Section,
+    Table,
+    number_or_missing,
+)
 from respbench.sections.common.bland_altman import estimate_cells, estimate_columns
 from respbench.sections.common.conditions import RUN, SUBJECT, SUBJECTS, is_worn
+from respbench.sections.common.headlines import row_headline
 from respbench.sections.common.labels import run_cells, some_of
 
 if TYPE_CHECKING:
@@ -27,14 +37,24 @@ if TYPE_CHECKING:
 
 ALL_STAGES = "all stages"
 _NOT_GIVEN = "it was not answered"
-_LABELS = (Column("stage", "Stage"), Column("belts", "Belts"))
+_LABELS = (
+    Column("stage", "Stage", meaning="The stage of exercise."),
+    Column("belts", "Belts", meaning="Whether the belts were worn."),
+)
 _READINGS = (
-    Column("heart_rate_per_min", "Heart rate", "/min", ".0f"),
-    Column("spo2_percent", "SpO2", "%", ".1f"),
-    Column("borg", "Borg", digits=".1f"),
-    Column("vo2_ml_per_min", "VO2", "mL/min", ".0f"),
-    Column("rer", "RER", digits=".2f"),
-    Column("energy_w", "Energy", "W", ".1f"),
+    Column("heart_rate_per_min", "Heart rate", "/min", ".0f", "Heartbeats a minute."),
+    Column("spo2_percent", "SpO2", "%", ".1f", "The blood's oxygen saturation."),
+    Column(
+        "borg", "Borg", digits=".1f", meaning="The subject's rating of exertion on Borg's scale."
+    ),
+    Column("vo2_ml_per_min", "VO2", "mL/min", ".0f", "Oxygen uptake."),
+    Column(
+        "rer",
+        "RER",
+        digits=".2f",
+        meaning="Respiratory exchange ratio: carbon dioxide out over oxygen in.",
+    ),
+    Column("energy_w", "Energy", "W", ".1f", "Energy expenditure, by Weir's equation."),
 )
 _METHOD = (
     "Energy expenditure is Weir's, from VO2 and RER. Each subject's stage with the belts is paired "
@@ -103,8 +123,22 @@ def summarise(results: Results, options: ExpenditureOptions, method: Method) -> 
     unpaired = [facts.label for facts, stages in results if not _paired_w(stages)]
     text = f"No stage has energy expenditure both with and without belts for {some_of(unpaired)}."
     figures = [_figure(pairs, differences)] if pairs else []
-    warnings = [text] if unpaired else []
-    return Section("Energy expenditure", _METHOD, tables, figures, warnings=warnings)
+    remedy = "If vo2 and rer were read but not entered, add them in a corrections file."
+    return Section(
+        "Energy expenditure",
+        _METHOD,
+        tables,
+        figures,
+        warnings=[GradedWarning(text, remedy)] if unpaired else [],
+        headlines=[
+            row_headline(
+                f"Energy cost of the belts, {row['stage']}", tables[0], "difference_w", row
+            )
+            for row in tables[0].rows[-1:]
+        ],
+        methods_sentence="Energy expenditure was calculated from VO2 and RER by Weir's equation, "
+        "and each stage with the belts was paired with the same stage without them.",
+    )
 
 
 def _paired_w(stages: Sequence[ExerciseStage]) -> dict[str, Floats]:
@@ -139,9 +173,22 @@ def _paired_table(pairs: Mapping[str, Floats], differences: Mapping[str, Estimat
     columns = [
         _LABELS[0],
         SUBJECTS,
-        Column("with_belts_w", "With belts", "W", ".1f"),
-        Column("without_belts_w", "Without", "W", ".1f"),
-        *estimate_columns("difference", "w", "Difference", "W", ".1f"),
+        Column(
+            "with_belts_w",
+            "With belts",
+            "W",
+            ".1f",
+            "Mean energy expenditure while wearing the belts.",
+        ),
+        Column("without_belts_w", "Without", "W", ".1f", "Mean energy expenditure without them."),
+        *estimate_columns(
+            "difference",
+            "w",
+            "Difference",
+            "W",
+            ".1f",
+            meaning="With the belts minus without, as a mean over subjects.",
+        ),
     ]
     rows: list[Row] = [
         {
@@ -204,7 +251,7 @@ def _figure(pairs: Mapping[str, Floats], differences: Mapping[str, Estimate]) ->
         axes.set(ylabel="With belts − without (W)", xlim=(-0.5, len(pairs) - 0.5))
 
     caption = "Each subject's difference in energy expenditure, and the mean with its 95% interval."
-    return Figure("energy_expenditure", caption, draw, (7.0, 2.6))
+    return Figure("energy_expenditure", caption, draw, (7.0, 2.6), key=True)
 
 
 ANALYSIS = Analysis(ExpenditureOptions, measure, summarise)

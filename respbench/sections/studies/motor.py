@@ -13,10 +13,19 @@ from respbench.config.schema import InUnit
 from respbench.dataset.facts import NotMeasurableError
 from respbench.dataset.runs import Run, Step
 from respbench.reports.definition import Analysis, ChannelName, Options, StepNames
-from respbench.reports.model import Method, Missing, Section, number_or_missing
+from respbench.reports.model import (
+    GradedWarning,
+    Headline,
+    Method,
+    Missing,
+    Section,
+    Table,
+    number_or_missing,
+)
 from respbench.sections import power
 from respbench.sections.common import bench
 from respbench.sections.common.conditions import read_condition
+from respbench.sections.common.headlines import row_headline
 from respbench.sections.studies.motor_figures import figures
 from respbench.sections.studies.motor_tables import (
     LoadPoint,
@@ -148,16 +157,33 @@ def summarise(results: Results, options: MotorOptions, method: Method) -> Sectio
         "mean integral of an inspiration, which follows R/(R + Ri). The best motor gives the most "
         f"power into about ten times its Ri, of those with a stiction of at most {force_n:g} N."
     )
+    made = tables(results, force_n, method)
     return Section(
         f"Motor and load: {options.channel}",
         text,
-        tables(results, force_n, method),
+        made,
         figures(results, force_n),
         warnings=list(_warnings(results, force_n)),
+        headlines=list(_headlines(made[0])),
+        methods_sentence="Each motor's power and breakaway force were measured against load, and "
+        "its internal resistance Ri was found by fitting R/(R + Ri) to its output.",
     )
 
 
-def _warnings(results: Results, force_n: float) -> Iterator[str]:
+def _headlines(motors: Table) -> Iterator[Headline]:
+    """Of the only motor, or else of the best."""
+    named = {
+        "power_uw": "power",
+        "stiction_n": "open-circuit stiction",
+        "internal_ohm": "internal resistance",
+    }
+    for row in (row for row in motors.rows if row["best"] or len(motors.rows) == 1):
+        who = f"{row['motor']}{f' (best of {len(motors.rows)})' if motors.rows[1:] else ''}"
+        for name, what in named.items():
+            yield row_headline(f"{who}: {what}", motors, name, row)
+
+
+def _warnings(results: Results, force_n: float) -> Iterator[GradedWarning]:
     for facts, motor in results:
         wanted = {
             "internal resistance": motor.resistance,
@@ -167,11 +193,18 @@ def _warnings(results: Results, force_n: float) -> Iterator[str]:
         }
         for what, found in wanted.items():
             if isinstance(found, Missing):
-                yield f"{motor.label(facts)} has no {what}: {found.reason}."
+                finding = f"{motor.label(facts)} has no {what}: {found.reason}."
+                yield GradedWarning(finding, "Run it again with the load or reading that it lacks.")
     if len({motor.motion for _, motor in results}) > 1:
-        yield "The motors were not all tested with the same motion, so none is named as the best."
+        yield GradedWarning(
+            "The motors were not all tested with the same motion, so none is named as the best.",
+            "Test them all with one protocol, or report them apart.",
+        )
     elif chosen(results, force_n) is None:
-        yield f"No motor was shown to give power with a stiction of at most {force_n:g} N."
+        yield GradedWarning(
+            f"No motor was shown to give power with a stiction of at most {force_n:g} N.",
+            "Try a motor with less gearing, or check the option `breathing_force`.",
+        )
 
 
 ANALYSIS = Analysis(MotorOptions, measure, summarise)

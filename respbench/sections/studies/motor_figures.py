@@ -27,6 +27,7 @@ def figures(results: Results, force_n: float) -> list[Figure]:
             f"the breathing force, {force_n:g} N.{some}",
             partial(_draw_sweep, shown, force_n),
             (7.0, 3.0),
+            key=True,
         )
     ]
     if any(isinstance(motor.resistance, Resistance) for _, motor in shown):

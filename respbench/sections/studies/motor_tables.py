@@ -11,9 +11,11 @@ from respbench.sections.common.conditions import CHANNEL, LOAD, RUN
 
 WORKING_LOAD_RATIO = 10.0  # from here up, the load no longer adds to the stiction
 _MAX_LOAD_MISMATCH = 1.5
-_MOTOR = Column("motor", "Motor")
-_STICTION = Column("stiction_n", "Stiction", "N", ".2f")
-_POWER = Column("power_uw", "Power", "µW", "#.3g")
+_MOTOR = Column("motor", "Motor", meaning="The motor's name.")
+_STICTION = Column(
+    "stiction_n", "Stiction", "N", ".2f", "The force that it takes to start the shaft turning."
+)
+_POWER = Column("power_uw", "Power", "µW", "#.3g", "The mean power into this load.")
 
 
 @dataclass(frozen=True)
@@ -108,11 +110,19 @@ def _motions(results: Results) -> str:
 def _comparison(results: Results, force_n: float) -> Table:
     columns = [
         *(RUN, CHANNEL, _MOTOR),
-        Column("internal_ohm", "Ri", "Ω", "#.3g"),
-        Column("internal_se_ohm", "SE of Ri", "Ω", ".2g"),
+        Column("internal_ohm", "Ri", "Ω", "#.3g", "The motor's internal resistance."),
+        Column("internal_se_ohm", "SE of Ri", "Ω", ".2g", "The standard error of its fit."),
         *(_STICTION, LOAD, _POWER),
-        Column("within_force", "Within force"),
-        Column("best", "Best"),
+        Column(
+            "within_force",
+            "Within force",
+            meaning="Whether breathing is strong enough to overcome the stiction.",
+        ),
+        Column(
+            "best",
+            "Best",
+            meaning="Whether it gives the most power, of those that breathing can turn.",
+        ),
     ]
     best, rows = chosen(results, force_n), []
     for i, (facts, motor) in enumerate(results):
@@ -158,11 +168,37 @@ def _sweep(results: Results) -> Table:
 
 def _peaks(results: Results, method: Method) -> Table:
     measured = [
-        Column("open_circuit_vpp", "Open circuit", "V p-p", "#.3g"),
-        Column("shunt_ohm", "Shunt", "Ω"),
-        Column("shunt_ipp_ma", "Shunt current", "mA p-p", "#.3g"),
-        Column("peak_power_mw", "Peak power", "mW", "#.3g"),
-        Column("matched_peak_power_mw", "Into a matched load", "mW", "#.3g"),
+        Column(
+            "open_circuit_vpp",
+            "Open circuit",
+            "V p-p",
+            "#.3g",
+            "The swing of the voltage with no load.",
+        ),
+        Column(
+            "shunt_ohm", "Shunt", "Ω", meaning="The small load that stands in for a short circuit."
+        ),
+        Column(
+            "shunt_ipp_ma",
+            "Shunt current",
+            "mA p-p",
+            "#.3g",
+            "The swing of the current in the shunt.",
+        ),
+        Column(
+            "peak_power_mw",
+            "Peak power",
+            "mW",
+            "#.3g",
+            "The peak open-circuit voltage times the peak shunt current.",
+        ),
+        Column(
+            "matched_peak_power_mw",
+            "Into a matched load",
+            "mW",
+            "#.3g",
+            "A quarter of that: the most that any load can take.",
+        ),
     ]
     rows: list[Row] = []
     for facts, motor in results:

@@ -21,6 +21,8 @@ from respbench.reports.definition import Analysis, ChannelName, Options, StepNam
 from respbench.reports.model import (
     Column,
     Figure,
+    GradedWarning,
+    Headline,
     Method,
     Missing,
     Row,
@@ -30,6 +32,7 @@ from respbench.reports.model import (
 )
 from respbench.sections.common import bench
 from respbench.sections.common.conditions import CHANNEL, RUN, STEP, SUBJECT
+from respbench.sections.common.headlines import worst_headline
 from respbench.sections.common.labels import run_cells
 from respbench.sections.studies.electrostatic.current import (
     PERIOD_COLUMNS,
@@ -44,6 +47,7 @@ _MIN_S = 30.0
 _RESPONSE_S = 10.0  # a roll-over this soon after its cue answers it
 _SHOWN_S = 40.0
 _MIN_USABLE = 0.5
+_BLIND = Missing("the electrode saw too little to tell")
 _HEAD = (RUN, SUBJECT, CHANNEL, STEP)
 
 
@@ -73,6 +77,10 @@ class Night:
     def usable(self) -> float:
         """The share of the time that the rate rests on."""
         return float(np.nansum(self.periods_s)) / self.duration_s
+
+    @property
+    def sees(self) -> bool:
+        return bool(self.rolls) or self.usable > 0
 
     @property
     def answered(self) -> int:
@@ -141,38 +149,73 @@ def summarise(results: Results, options: RollOptions, method: Method) -> Section
             f"{_SHOWN_S:g} s enlarged ({who}). Inspiration is upwards.",
             partial(_draw, night),
             (7.0, 5.4),
+            key=True,
         )
         for i, (who, night) in enumerate(named[: bench.MAX_RUNS_DRAWN])
     ]
+    breathing = _breathing(nights)
     return Section(
         f"Roll-overs and breathing: {channel}",
         f"A roll-over is where the signal passes {options.factor:g} times the usual breath's peak, "
         f"with {MARGIN_S:g} s on each side. Any large movement near the electrode counts as one. "
         "Breaths are sought only outside these spans, and no period is taken across one.",
-        [_summary(nights), _breathing(nights), _rolls(nights), _rates(nights)],
+        [_summary(nights), breathing, _rolls(nights), _rates(nights)],
         figures,
         warnings=[text for who, night in named for text in _warnings(f"{who}: {channel}", night)],
+        headlines=[
+            _count(channel, [night for _, night in nights]),
+            worst_headline(f"{channel}: time with a rate", breathing, "coverage_percent", min),
+        ],
+        methods_sentence=f"A roll-over was a span in which the signal passed {options.factor:g} "
+        "times the usual breath's peak, and breaths were sought only outside such spans.",
     )
 
 
-def _warnings(who: str, night: Night) -> Iterator[str]:
+def _count(channel: str, nights: Sequence[Night]) -> Headline:
+    if cued := sum(len(night.cued_s) for night in nights):
+        found = sum(night.answered for night in nights)
+        return Headline(f"{channel}: roll-overs found, of {cued} cued", found)
+    count = sum(len(night.rolls) for night in nights)
+    return Headline(f"{channel}: roll-overs", count if all(n.sees for n in nights) else _BLIND)
+
+
+def _warnings(who: str, night: Night) -> Iterator[GradedWarning]:
     if night.answered < len(night.cued_s):
-        yield f"{who} shows only {night.answered} of the {len(night.cued_s)} cued roll-overs."
+        yield GradedWarning(
+            f"{who} shows only {night.answered} of the {len(night.cued_s)} cued roll-overs.",
+            "Look at the trace at each cue, to see whether the subject moved.",
+        )
     if night.usable < _MIN_USABLE:
-        yield f"{who} shows breathing in only {100 * night.usable:.0f}% of the time."
+        yield GradedWarning(
+            f"{who} shows breathing in only {100 * night.usable:.0f}% of the time.",
+            "Move the electrode nearer the chest, and check its link for lost samples.",
+        )
 
 
 def _summary(nights: Labelled) -> Table:
     columns = [
         *(
             *_HEAD,
-            Column("duration_min", "Length", "min", ".1f"),
-            Column("roll_overs", "Roll-overs"),
+            Column("duration_min", "Length", "min", ".1f", "The length of the step."),
+            Column("roll_overs", "Roll-overs", meaning="How many large movements were found."),
         ),
-        Column("median_spacing_min", "Median spacing", "min", ".1f"),
-        Column("longest_still_min", "Longest still", "min", ".1f"),
-        *(Column("cued", "Cued"), Column("cued_found", "Of those, found")),
-        Column("uncued", "Found, not cued"),
+        Column(
+            "median_spacing_min",
+            "Median spacing",
+            "min",
+            ".1f",
+            "The median time from one to the next.",
+        ),
+        Column("longest_still_min", "Longest still", "min", ".1f", "The longest time without one."),
+        *(
+            Column("cued", "Cued", meaning="How many times the subject was told to roll."),
+            Column(
+                "cued_found",
+                "Of those, found",
+                meaning="How many of those cues a roll-over followed.",
+            ),
+        ),
+        Column("uncued", "Found, not cued", meaning="How many roll-overs followed no cue."),
     ]
     rows = [{**head, **_summary_cells(night)} for head, night in nights]
     return Table("roll_over_summary", "Roll-overs", columns, rows, role="key")
@@ -181,16 +224,14 @@ def _summary(nights: Labelled) -> Table:
 def _summary_cells(night: Night) -> Row:
     spacings, no_cues = night.spacings_min, Missing("no roll-over was cued")
     ends_s = [0.0, *(end for r in night.rolls for end in (r.start_s, r.stop_s)), night.duration_s]
-    blind = Missing("the electrode saw too little to tell")
-    sees = bool(night.rolls) or night.usable > 0
     return {
         "duration_min": night.duration_s / 60,
-        "roll_overs": len(night.rolls) if sees else blind,
+        "roll_overs": len(night.rolls) if night.sees else _BLIND,
         "median_spacing_min": number_or_missing(
             float(np.median(spacings)) if len(spacings) else None, "it needs two roll-overs"
         ),
         "longest_still_min": (
-            float(np.diff(ends_s)[::2].max()) / 60 if night.usable >= _MIN_USABLE else blind
+            float(np.diff(ends_s)[::2].max()) / 60 if night.usable >= _MIN_USABLE else _BLIND
         ),
         "cued": len(night.cued_s),
         "cued_found": night.answered if night.cued_s else no_cues,
@@ -201,8 +242,20 @@ def _summary_cells(night: Night) -> Row:
 def _breathing(nights: Labelled) -> Table:
     columns = [
         *(*_HEAD, *PERIOD_COLUMNS),
-        Column("coverage_percent", "Time measured", "%", ".1f"),
-        Column("missing_percent", "Samples lost", "%", ".2f"),
+        Column(
+            "coverage_percent",
+            "Time measured",
+            "%",
+            ".1f",
+            "The share of the time that lies between two timed breaths.",
+        ),
+        Column(
+            "missing_percent",
+            "Samples lost",
+            "%",
+            ".2f",
+            "The share of the samples that never arrived.",
+        ),
     ]
     rows = [
         {**head, **period_cells(night.periods_s)}
@@ -215,9 +268,24 @@ def _breathing(nights: Labelled) -> Table:
 
 def _rolls(nights: Labelled) -> Table:
     columns = [
-        *(*_HEAD, Column("start_s", "From", "s", ".1f"), Column("stop_s", "To", "s", ".1f")),
-        Column("peak_ratio", "Peak over a breath's", digits=".0f"),
-        Column("spacing_min", "Since the last", "min", ".1f"),
+        *(
+            *_HEAD,
+            Column("start_s", "From", "s", ".1f", "When it began."),
+            Column("stop_s", "To", "s", ".1f", "When it ended."),
+        ),
+        Column(
+            "peak_ratio",
+            "Peak over a breath's",
+            digits=".0f",
+            meaning="Its largest excursion, in usual breaths' peaks.",
+        ),
+        Column(
+            "spacing_min",
+            "Since the last",
+            "min",
+            ".1f",
+            "The time from the start of the one before.",
+        ),
     ]
     rows = [
         {**head, "start_s": roll.start_s, "stop_s": roll.stop_s, "peak_ratio": roll.size}
@@ -230,7 +298,11 @@ def _rolls(nights: Labelled) -> Table:
 
 
 def _rates(nights: Labelled) -> Table:
-    columns = [*_HEAD, Column("start_s", "From", "s"), Column("rate_per_min", "Rate", "/min")]
+    columns = [
+        *_HEAD,
+        Column("start_s", "From", "s", meaning="When the window begins, from the step's start."),
+        Column("rate_per_min", "Rate", "/min", meaning="The breathing rate in the window."),
+    ]
     rows = [
         {**head, "start_s": float(start_s)}
         | {"rate_per_min": number_or_missing(rate, "too little of the window is usable")}

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,6 +22,8 @@ from respbench.reports.definition import Analysis, ChannelName, Options, StepNam
 from respbench.reports.model import (
     Column,
     Figure,
+    GradedWarning,
+    Headline,
     Method,
     Missing,
     Row,
@@ -31,6 +34,7 @@ from respbench.reports.model import (
 from respbench.sections.common import bench
 from respbench.sections.common.bland_altman import estimate_cells, estimate_columns
 from respbench.sections.common.conditions import CHANNEL, RUN, STEP
+from respbench.sections.common.headlines import row_headline, worst_headline
 from respbench.sections.common.labels import some_of
 
 if TYPE_CHECKING:
@@ -43,7 +47,11 @@ _METHOD = (
     "largest made by reading a sweep with the first sweep's fit."
 )
 _NO_FIT = "the fit needs three gaps, with outputs that differ and are above zero"
-_CONDITION = Column("condition", "Condition")
+_CONDITION = Column(
+    "condition",
+    "Condition",
+    meaning="The settings in which this sweep differs from the step's others.",
+)
 _SHOWN_UNITS = {"degC": "°C", "deg": "°"}
 
 Settings = Mapping[str, tuple[float | str, str]]  # each value, with its unit
@@ -123,32 +131,81 @@ def summarise(results: Results, options: UltrasoundOptions, method: Method) -> S
         warnings += _warnings(who, sweeps)
         if i < bench.MAX_RUNS_DRAWN:
             figures += _figures(sweeps, f"{channel}{bench.run_suffix(facts, len(results))}", who)
-    tables = [_fits(results, channel), _points(results, channel)]
-    return Section(f"Output against gap: {channel}", _METHOD, tables, figures, warnings=warnings)
+    fits = _fits(results, channel)
+    return Section(
+        f"Output against gap: {channel}",
+        _METHOD,
+        [fits, _points(results, channel)],
+        figures,
+        warnings=warnings,
+        headlines=list(_headlines(channel, fits)),
+        methods_sentence="The mean output at each gap was fitted with P0·exp(−α·gap), and the "
+        "sensitivity was the slope of a straight line through the same points.",
+    )
 
 
-def _warnings(who: str, sweeps: list[Sweep]) -> Iterator[str]:
-    faults = {
-        "has clipped or empty points, which are left out": [s for s in sweeps if s.unused],
-        f"has no fit ({_NO_FIT})": [s for s in sweeps if s.fit is None],
-        "does not clearly fall as the gap widens": [
-            s for s in sweeps if s.fit and s.fit.per_mm.low <= 0
-        ],
-    }
-    for fault, found in faults.items():
-        if found:
-            yield f"{who} {fault}: {some_of(f'{s.step} {s.condition}'.strip() for s in found)}."
+def _headlines(channel: str, fits: Table) -> Iterator[Headline]:
+    for what, name in (("sensitivity", "sensitivity_mv_per_mm"), ("α", "attenuation_per_mm")):
+        yield row_headline(f"{channel}: {what} in the first sweep", fits, name, fits.rows[0])
+    if later := [row for before, row in pairwise(fits.rows) if row["run"] == before["run"]]:
+        yield worst_headline(f"{channel}: gap error", fits, "max_gap_error_mm", rows=later)
+
+
+def _warnings(who: str, sweeps: list[Sweep]) -> Iterator[GradedWarning]:
+    def named(found: list[Sweep]) -> str:
+        return some_of(f"{sweep.step} {sweep.condition}".strip() for sweep in found)
+
+    if found := [sweep for sweep in sweeps if sweep.unused]:
+        finding = f"{who} has clipped or empty points, which are left out: {named(found)}."
+        yield GradedWarning(finding, "Widen the channel's range, or lower the drive.")
+    if found := [sweep for sweep in sweeps if sweep.fit is None]:
+        finding = f"{who} has no fit ({_NO_FIT}): {named(found)}."
+        yield GradedWarning(finding, "Check the receiver's leads, and sweep more gaps.", "grave")
+    if found := [sweep for sweep in sweeps if sweep.fit and sweep.fit.per_mm.low <= 0]:
+        finding = f"{who} does not clearly fall as the gap widens: {named(found)}."
+        yield GradedWarning(finding, "Check that the stage widens the gap, and sweep further.")
 
 
 def _fits(results: Results, channel: str) -> Table:
     columns = [
         *(RUN, CHANNEL, STEP, _CONDITION),
-        Column("contact_v", "P0", "V", ".3f"),
-        *estimate_columns("attenuation", "per_mm", "α", "/mm", ".4f"),
-        Column("sensitivity_mv_per_mm", "Sensitivity", "mV/mm", ".1f"),
-        Column("sensitivity_change_percent", "Change", "%", "+.1f"),
-        Column("nonlinearity_percent", "Off the line", "%", ".1f"),
-        Column("max_gap_error_mm", "Gap error", "mm", ".2f"),
+        Column("contact_v", "P0", "V", ".3f", "The fitted output at no gap."),
+        *estimate_columns(
+            "attenuation",
+            "per_mm",
+            "α",
+            "/mm",
+            ".4f",
+            meaning="How fast the fitted output falls with the gap.",
+        ),
+        Column(
+            "sensitivity_mv_per_mm",
+            "Sensitivity",
+            "mV/mm",
+            ".1f",
+            "The slope of a straight line through the points.",
+        ),
+        Column(
+            "sensitivity_change_percent",
+            "Change",
+            "%",
+            "+.1f",
+            "How far the sensitivity is from the first sweep's.",
+        ),
+        Column(
+            "nonlinearity_percent",
+            "Off the line",
+            "%",
+            ".1f",
+            "The largest distance from that line, over the sweep's range.",
+        ),
+        Column(
+            "max_gap_error_mm",
+            "Gap error",
+            "mm",
+            ".2f",
+            "The worst error of reading this sweep with the first one's fit.",
+        ),
     ]
     rows = [
         {"run": facts.number, "channel": channel, **_fit_cells(sweep, sweeps[0])}
@@ -182,7 +239,13 @@ def _fit_cells(sweep: Sweep, first: Sweep) -> Row:
 
 
 def _points(results: Results, channel: str) -> Table:
-    columns = [RUN, CHANNEL, STEP, _CONDITION, Column("gap_mm", "Gap", "mm")]
+    columns = [
+        RUN,
+        CHANNEL,
+        STEP,
+        _CONDITION,
+        Column("gap_mm", "Gap", "mm", meaning="The stage's position."),
+    ]
     rows: list[Row] = [
         {
             "run": facts.number,
@@ -196,7 +259,9 @@ def _points(results: Results, channel: str) -> Table:
         for sweep in sweeps
         for gap_mm, output_v in zip(sweep.gaps_mm.tolist(), sweep.outputs_v.tolist(), strict=True)
     ]
-    columns.append(Column("output_v", "Output", "V"))
+    columns.append(
+        Column("output_v", "Output", "V", meaning="The mean output with the stage still.")
+    )
     return Table("ultrasound_points", "Output at each gap", columns, rows, role="data")
 
 
@@ -211,6 +276,7 @@ def _figures(sweeps: list[Sweep], name: str, who: str) -> Iterator[Figure]:
         f"Output against gap ({who}). Points are measured, and lines are the exponential fits.",
         partial(_draw_outputs, shown),
         (7.0, 0.6 + 2.3 * math.ceil(len(shown) / 2)),
+        key=True,
     )
     if varying:
         yield Figure(

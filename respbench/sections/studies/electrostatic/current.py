@@ -14,10 +14,10 @@ from respbench.sections.common.conditions import read_property
 NO_CURRENT = "the channel is neither in amperes nor in volts with a `transimpedance` property"
 NO_BREATHS = "too few breaths were found"
 PERIOD_COLUMNS = (
-    Column("breaths", "Breaths"),
-    Column("period_s", "Period", "s", ".2f"),
-    Column("period_sd_s", "SD", "s", ".2f"),
-    Column("rate_per_min", "Rate", "/min", ".1f"),
+    Column("breaths", "Breaths", meaning="How many breaths were found."),
+    Column("period_s", "Period", "s", ".2f", "The mean time between breaths."),
+    Column("period_sd_s", "SD", "s", ".2f", "The standard deviation of that time."),
+    Column("rate_per_min", "Rate", "/min", ".1f", "A minute over the mean period."),
 )
 
 

@@ -12,10 +12,20 @@ from respbench.analysis.alignment import WEAKEST_CORRELATION
 from respbench.analysis.arrays import Floats
 from respbench.dataset.facts import RunFacts
 from respbench.reports import plotting
-from respbench.reports.model import Column, Figure, Method, Row, Section, Table, number_or_missing
+from respbench.reports.model import (
+    Column,
+    Figure,
+    GradedWarning,
+    Method,
+    Row,
+    Section,
+    Table,
+    number_or_missing,
+)
 from respbench.sections.common import bench
 from respbench.sections.common.bland_altman import estimate_cells, estimate_columns
 from respbench.sections.common.conditions import CHANNEL, RUN, STEP, SUBJECT
+from respbench.sections.common.headlines import worst_headline
 from respbench.sections.common.labels import run_cells, some_of
 from respbench.sections.studies.electrostatic.current import (
     NO_BREATHS,
@@ -30,7 +40,8 @@ if TYPE_CHECKING:
 
 Results = Sequence[tuple[RunFacts, list[InStep]]]
 
-_DISTANCE = Column("distance_mm", "Distance", "mm")
+_DISTANCE = Column("distance_mm", "Distance", "mm", meaning="From the electrode to the chest.")
+_CLOSER = "Move the electrode closer, check its ground, and keep other people still."
 _METHOD = (
     "The current and the accelerometer's integral both pass a filter of "
     f"{BAND_HZ[0]:g} to {BAND_HZ[1]:g} Hz. Their correlation is taken with no shift in time and "
@@ -42,7 +53,14 @@ _METHOD = (
 def summarise(results: Results, options: ElectrodeOptions, method: Method) -> Section:
     channel = options.channel
     tables = [_steps(results, channel)]
-    tables += [_agreement(results, channel)] if options.accelerometer else []
+    headlines = [worst_headline(f"{channel}: RMS current", tables[0], "rms_pa", min)]
+    if options.accelerometer:
+        tables.append(agreement := _agreement(results, channel))
+        headlines[:0] = [
+            worst_headline(f"{channel}: correlation with the chest", agreement, "correlation", min),
+            worst_headline(f"{channel}: mean period error", agreement, "period_mae_s"),
+            worst_headline(f"{channel}: breaths found", agreement, "coverage_percent", min),
+        ]
     tables += [_falls(results, channel)] if any(_ranged(found) for _, found in results) else []
     warnings: list[str] = []
     figures: list[Figure] = []
@@ -51,24 +69,36 @@ def summarise(results: Results, options: ElectrodeOptions, method: Method) -> Se
         warnings += _warnings(who, found)
         if i < bench.MAX_RUNS_DRAWN:
             figures += _figures(found, f"{channel}{bench.run_suffix(facts, len(results))}", who)
-    return Section(f"Electrode: {channel}", _METHOD, tables, figures, warnings=warnings)
+    against = " and correlated with an integrated accelerometer" if options.accelerometer else ""
+    return Section(
+        f"Electrode: {channel}",
+        _METHOD,
+        tables,
+        figures,
+        warnings=warnings,
+        headlines=headlines,
+        methods_sentence=f"The electrode's signal was filtered from {BAND_HZ[0]:g} to "
+        f"{BAND_HZ[1]:g} Hz{against}.",
+    )
 
 
 def _label(seen: InStep) -> str:
     return seen.step if math.isnan(seen.distance_mm) else f"{seen.distance_mm:g} mm"
 
 
-def _warnings(who: str, found: list[InStep]) -> Iterator[str]:
+def _warnings(who: str, found: list[InStep]) -> Iterator[GradedWarning]:
     if silent := [_label(s) for s in found if not np.isfinite(s.periods_s).any()]:
-        yield f"{who} shows no breathing at {some_of(silent)}."
+        yield GradedWarning(f"{who} shows no breathing at {some_of(silent)}.", _CLOSER, "grave")
     compared = [(_label(s), s.comparison.correlation) for s in found if s.comparison]
     if opposed := [label for label, r in compared if r <= -WEAKEST_CORRELATION]:
-        yield (
-            f"{who} is reversed against the accelerometer at {some_of(opposed)}. Check `invert`, "
-            "and which way the accelerometer faces; the sign also follows the body's charge."
+        yield GradedWarning(
+            f"{who} is reversed against the accelerometer at {some_of(opposed)}.",
+            "Check `invert`, and which way the accelerometer faces; the sign also follows the "
+            "body's charge.",
         )
     if weak := [label for label, r in compared if not abs(r) >= WEAKEST_CORRELATION]:
-        yield f"{who} does not follow the accelerometer at {some_of(weak)}."
+        finding = f"{who} does not follow the accelerometer at {some_of(weak)}."
+        yield GradedWarning(finding, _CLOSER)
 
 
 def _head(facts: RunFacts, channel: str, seen: InStep) -> Row:
@@ -77,7 +107,16 @@ def _head(facts: RunFacts, channel: str, seen: InStep) -> Row:
 
 
 def _steps(results: Results, channel: str) -> Table:
-    columns = [RUN, SUBJECT, CHANNEL, STEP, _DISTANCE, Column("rms_pa", "RMS current", "pA", ".3g")]
+    columns = [
+        RUN,
+        SUBJECT,
+        CHANNEL,
+        STEP,
+        _DISTANCE,
+        Column(
+            "rms_pa", "RMS current", "pA", ".3g", "The root mean square of the filtered current."
+        ),
+    ]
     rows: list[Row] = [
         {
             **_head(facts, channel, seen),
@@ -93,13 +132,46 @@ def _steps(results: Results, channel: str) -> Table:
 def _agreement(results: Results, channel: str) -> Table:
     columns = [
         *(RUN, SUBJECT, CHANNEL, STEP, _DISTANCE),
-        Column("correlation", "Correlation", digits=".3f"),
-        Column("pa_per_mm_s", "Response", "pA per mm/s", ".3g"),
-        Column("reference_period_s", "Reference period", "s", ".2f"),
-        Column("coverage_percent", "Breaths found", "%", ".0f"),
-        Column("extra_breaths", "Extra breaths"),
-        Column("period_bias_s", "Period bias", "s", "+.2f"),
-        Column("period_mae_s", "Mean |error|", "s", ".2f"),
+        Column(
+            "correlation",
+            "Correlation",
+            digits=".3f",
+            meaning="Pearson's r of the current with the chest's velocity.",
+        ),
+        Column(
+            "pa_per_mm_s",
+            "Response",
+            "pA per mm/s",
+            ".3g",
+            "The current for each mm/s of the chest's velocity.",
+        ),
+        Column(
+            "reference_period_s",
+            "Reference period",
+            "s",
+            ".2f",
+            "The accelerometer's mean time between breaths.",
+        ),
+        Column(
+            "coverage_percent",
+            "Breaths found",
+            "%",
+            ".0f",
+            "The share of the accelerometer's breaths that the electrode found.",
+        ),
+        Column(
+            "extra_breaths",
+            "Extra breaths",
+            meaning="The electrode's breaths that match none of the accelerometer's.",
+        ),
+        Column(
+            "period_bias_s",
+            "Period bias",
+            "s",
+            "+.2f",
+            "The mean of the electrode's period minus the accelerometer's.",
+        ),
+        Column("period_mae_s", "Mean |error|", "s", ".2f", "The mean size of that difference."),
     ]
     rows = [
         {**_head(facts, channel, seen), **cells}
@@ -151,8 +223,20 @@ def _exponent(distances_mm: Floats, sizes: Floats) -> Estimate:
 
 
 def _falls(results: Results, channel: str) -> Table:
-    columns = [RUN, SUBJECT, CHANNEL, Column("quantity", "Quantity"), Column("n", "Steps")]
-    columns += estimate_columns("exponent", "", "Exponent", digits=".2f")
+    columns = [
+        RUN,
+        SUBJECT,
+        CHANNEL,
+        Column("quantity", "Quantity", meaning="The measure of size that is set against distance."),
+        Column("n", "Steps", meaning="How many steps the line is fitted to."),
+    ]
+    columns += estimate_columns(
+        "exponent",
+        "",
+        "Exponent",
+        digits=".2f",
+        meaning="The power of the distance that the quantity follows.",
+    )
     rows: list[Row] = [
         {**run_cells(facts), "channel": channel, "quantity": name, "n": len(points[0])}
         | estimate_cells("exponent", "", _exponent(*points), "it needs more distances")
@@ -174,6 +258,7 @@ def _figures(found: list[InStep], name: str, who: str) -> Iterator[Figure]:
         "Each trace has its own scale.",
         partial(_draw_traces, shown),
         (7.0, 0.8 + 1.7 * len(shown)),
+        key=True,
     )
     if ranged := _ranged(found):
         yield Figure(

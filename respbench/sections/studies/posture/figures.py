@@ -29,6 +29,7 @@ def draw_figures(
         "Confusion matrices over all the test windows, as a percentage of each true posture.",
         partial(_draw_confusions, counts, postures),
         (7.0, 0.9 + 2.0 * len(counts)),
+        key=True,
     )
     curves = {
         "Training for each posture (s)": [s.subject.by_training_s for s in scores],
