@@ -13,7 +13,7 @@ from respbench.instruments.roles import InstrumentError, Stage, Waveform
 from respbench.protocols.plan import PlannedStep
 from respbench.protocols.settings import Value
 
-_HOMING_S = 120.0
+_HOMING_S = 300.0
 _MOVE_S = 60.0
 _GRACE_S = 3.0
 _EARLY_TICK = 0.8  # ticks come about as often as polls are due, and jitter

@@ -56,6 +56,10 @@ class StageConfig(DeviceConfig):
         "the commanded one is then recorded.",
     )
 
+    def caution(self) -> str:
+        """What the operator must know before any run that moves this stage, if anything."""
+        return ""
+
 
 class LoadConfig(DeviceConfig):
     relays_ohm: dict[int, Annotated[Ohms, Field(gt=0)]] = Field(

@@ -14,6 +14,7 @@ DRIVERS: Catalogue[type[Instrument]] = Catalogue(
         "nidaqmx": "respbench.instruments.ni_daq:NiDaq",
         "zaber": "respbench.instruments.zaber:ZaberStage",
         "galil": "respbench.instruments.galil:GalilStage",
+        "grbl": "respbench.instruments.grbl:GrblStage",
         "modbus": "respbench.instruments.modbus_relays:ModbusRelays",
         "scpi-generator": "respbench.instruments.scpi_generator:ScpiGenerator",
         "scpi-meter": "respbench.instruments.scpi_meter:ScpiMeter",

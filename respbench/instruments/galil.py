@@ -1,22 +1,25 @@
 """A servo stage on a Galil DMC controller, moved by PVT segments."""
 
-import threading
-from collections.abc import Iterator
-from contextlib import suppress
+from collections import deque
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import Annotated
 
 from pydantic import Field, StringConstraints
 
 from respbench.config.schema import InUnit, Millimetres
+from respbench.config.trajectory import Trajectory
 from respbench.instruments.connection import retried
 from respbench.instruments.galil_port import GalilPort
 from respbench.instruments.motion import ControllerConfig, ControllerStage, Leg
-from respbench.instruments.pvt import PvtSinusoid
-from respbench.instruments.roles import InstrumentError, Sinusoid
+from respbench.instruments.pvt import Segment, in_ticks, segments_by_cycle
+from respbench.instruments.roles import InstrumentError
 
-QUEUED_CYCLES = 3  # if the computer dies, the stage finishes these and runs dry at rest
+QUEUED_BATCHES = 3  # if the computer dies, the stage finishes these and stops
 
 _PVT_SLOTS = 255
+_MAX_BATCH = (_PVT_SLOTS - 1) // QUEUED_BATCHES
+_MIN_BATCH_SAMPLES = 1000  # so that quick cycles do not leave the queue nearly dry
 _FEED_EVERY_S = 0.02
 _HOMING_SPEED_MM_S, _CREEP_MM, _MAX_CREEPS = 5.0, 0.1, 50
 _SOFT_LIMIT_MARGIN_MM = 0.5
@@ -50,6 +53,12 @@ class GalilConfig(ControllerConfig):
         gt=0,
         description="A lag of more than this is a stall, and switches the motor off.",
     )
+    length_mm: Millimetres = Field(
+        default=500.0,
+        alias="length",
+        gt=0,
+        description="The whole stage's length or more: how far it searches for its home.",
+    )
     sample_period_us: Annotated[float, InUnit("us")] | None = Field(
         default=None,
         alias="sample_period",
@@ -69,9 +78,6 @@ class GalilStage(ControllerStage):
         self._sample_period_s = 0.0
         self._is_homed = False
         self._good_ends: tuple[int, ...] = ()
-        self._feeder: threading.Thread | None = None
-        self._stop_feeding = threading.Event()
-        self._feeder_failure: InstrumentError | None = None
 
     def open(self) -> str:
         [revision] = retried(lambda: self._port.send("\x12\x16"))
@@ -82,7 +88,7 @@ class GalilStage(ControllerStage):
         return f"Galil {revision}, {self._sample_period_s * 1e6:.2f} µs a sample ({how})"
 
     def close(self) -> None:
-        self._end_feeding()
+        self._feeder.end()
         self._port.close()
 
     def _home(self) -> Iterator[Leg]:
@@ -94,10 +100,12 @@ class GalilStage(ControllerStage):
         retried(lambda: self._port.send(f"SH{self._axis}"))
         self._set(OE=1, ER=config.steps(config.max_following_error_mm), FL=2**31 - 1, BL=-(2**31))
         if not self._is_on_reverse_limit():
-            self._go(speed_mm_s, (_REVERSE_LIMIT, _ARRIVED), PR=-config.steps(2 * top_mm))
+            search_steps = config.steps(max(config.length_mm, 2 * top_mm))
+            self._go(speed_mm_s, (_REVERSE_LIMIT, _ARRIVED), PR=-search_steps)
             yield Leg(None)
             if not self._is_on_reverse_limit():
-                raise InstrumentError(self._name, "it found no reverse limit switch", _LIMITS)
+                remedy = "Check the switch, and length and step_size in the rig file."
+                raise InstrumentError(self._name, "it found no reverse limit switch", remedy)
         for _ in range(_MAX_CREEPS):
             self._go(speed_mm_s, (_ARRIVED,), PR=max(1, config.steps(_CREEP_MM)))
             yield Leg(None)
@@ -115,57 +123,41 @@ class GalilStage(ControllerStage):
         self._go(self.config.max_speed_mm_s, (_ARRIVED,), PA=target_steps)
         yield Leg(target_steps)
 
-    def _start_cycles(self, displacement_mm: float, period_s: float, cycles: int) -> Sinusoid:
+    def _follow(self, trajectory: Trajectory, start_steps: int) -> Trajectory:
         self._require_homed()
-        counts = self.config.steps(displacement_mm)
-        motion = PvtSinusoid(counts, period_s, cycles, self._sample_period_s)
-        too_long = QUEUED_CYCLES * motion.segments_per_cycle >= _PVT_SLOTS
-        if too_long or period_s < motion.shortest_period_s:
-            cause = f"it cannot make a period of {period_s:g} s"
-            raise InstrumentError(self._name, cause, "Use a rate between 0.5 and 600 /min.")
-        self._end_feeding()
-        self._feeder_failure, self._good_ends = None, (_PVT_DONE,)
+        step_mm, tick_s = self.config.millimetres(1), 2 * self._sample_period_s
+        made = in_ticks(trajectory, step_mm, tick_s)
+        batches = _batches(self._axis, segments_by_cycle(made, step_mm, tick_s))
+        self._good_ends = (_PVT_DONE,)
         retried(lambda: self._port.send(f"PV{self._axis}=0,0,-1"))
-        for number in range(min(cycles, QUEUED_CYCLES)):
-            self._queue_cycle(motion, number)
-        self._port.send(f"BT{self._axis}")
-        self._stop_feeding.clear()
-        self._feeder = threading.Thread(target=self._feed, args=(motion,), daemon=True)
-        self._feeder.start()
-        return Sinusoid(self.config.millimetres(counts), motion.actual_period_s)
+        sizes: deque[int] = deque(maxlen=QUEUED_BATCHES - 1)
 
-    def _queue_cycle(self, motion: PvtSinusoid, number: int) -> None:
-        """Never retried: a cycle queued twice, or in part, would leave the stage out of place."""
-        rows = [*motion.cycle(number), *([(0, 0, 0)] if number == motion.cycles - 1 else [])]
-        self._port.send(*(f"PV{self._axis}={','.join(map(str, row))}" for row in rows))
+        def queue(batch: list[str]) -> None:
+            """Never retried: a batch queued twice, or in part, would leave it out of place."""
+            self._port.send(*batch)
+            sizes.append(len(batch))
 
-    def _feed(self, motion: PvtSinusoid) -> None:
-        """Tops the queue up on its own thread, whatever the run is busy with."""
-        room_needed = _PVT_SLOTS - (QUEUED_CYCLES - 1) * motion.segments_per_cycle
-        number = QUEUED_CYCLES
-        try:
-            while number < motion.cycles and not self._stop_feeding.wait(_FEED_EVERY_S):
-                stop_code, free_slots = self._read("_SC", "_PV")
-                if stop_code != _PVT_RUNNING:
+        def feed() -> None:
+            for batch in batches:
+                if not self._wait_for_room(_PVT_SLOTS - sum(sizes)):
                     return
-                if free_slots >= room_needed:
-                    self._queue_cycle(motion, number)
-                    number += 1
-        except InstrumentError as error:
-            self._feeder_failure = error
-            with suppress(InstrumentError):
-                self._port.send(f"ST{self._axis}")
+                queue(batch)
 
-    def _end_feeding(self) -> None:
-        self._stop_feeding.set()
-        if self._feeder is not None:
-            self._feeder.join()  # bounded, as its every exchange has a deadline
-            self._feeder = None
+        for first in islice(batches, QUEUED_BATCHES):
+            queue(first)
+        self._port.send(f"BT{self._axis}")
+        self._feeder.start(feed, self._brake)
+        return made
+
+    def _wait_for_room(self, slots: int) -> bool:
+        while self._feeder.may_go_on(_FEED_EVERY_S):
+            stop_code, free_slots = self._read("_SC", "_PV")
+            if stop_code != _PVT_RUNNING or free_slots >= slots:
+                return stop_code == _PVT_RUNNING
+        return False
 
     def _is_running(self, leg: Leg) -> bool:
         moving, stop_code = self._read("_BG", "_SC")
-        if self._feeder_failure:
-            raise self._feeder_failure
         if moving or stop_code == _PVT_RUNNING:
             return True
         if stop_code not in self._good_ends:
@@ -177,9 +169,7 @@ class GalilStage(ControllerStage):
         return self._read("_TP")[0]
 
     def _brake(self) -> None:
-        self._stop_feeding.set()
         self._port.send(f"ST{self._axis}")
-        self._end_feeding()
 
     def _is_at_rest(self) -> bool:
         moving, stop_code = self._read("_BG", "_SC")
@@ -190,7 +180,7 @@ class GalilStage(ControllerStage):
         speed = max(2, self.config.steps(speed_mm_s) // 2 * 2)
         ramp = max(1024, self.config.steps(self.config.max_acceleration_mm_s2) // 1024 * 1024)
         self._set(SP=speed, AC=ramp, DC=ramp, **target)
-        self._feeder_failure, self._good_ends = None, good_ends
+        self._good_ends = good_ends
         self._port.send(f"BG{self._axis}")
 
     def _set(self, **settings: int) -> None:
@@ -206,3 +196,27 @@ class GalilStage(ControllerStage):
     def _require_homed(self) -> None:
         if not self._is_homed:
             raise InstrumentError(self._name, "it has no reference position", "Home it first.")
+
+
+def _batches(axis: str, cycles: Iterable[list[Segment]]) -> Iterator[list[str]]:
+    """Whole cycles where they fit, so that a queue that runs dry leaves the stage at rest.
+
+    A longer cycle is cut at a moment of rest, if it has one.
+    """
+    batch: list[str] = []
+    samples = last_steps = 0
+    is_due = False
+    for cycle in cycles:
+        for i, (ticks, end_steps, velocity) in enumerate(cycle):
+            if is_due:
+                yield batch
+                batch, samples = [], 0
+            batch.append(f"PV{axis}={end_steps - last_steps},{round(velocity)},{2 * ticks}")
+            samples, last_steps = samples + 2 * ticks, end_steps
+            if i == len(cycle) - 1:
+                is_due = samples >= _MIN_BATCH_SAMPLES or len(batch) + len(cycle) > _MAX_BATCH
+            else:
+                must_cut = len(batch) + len(cycle) - i - 1 > _MAX_BATCH
+                is_worth_it = not velocity and len(batch) >= _MAX_BATCH // 2
+                is_due = must_cut and (is_worth_it or len(batch) == _MAX_BATCH)
+    yield [*batch, f"PV{axis}=0,0,0"]

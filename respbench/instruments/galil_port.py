@@ -12,6 +12,7 @@ from respbench.instruments.visa import VisaPort
 _SECONDS_PER_TM = (1e-6, 1e-3 / 1024)
 _ENOUGH_TO_CHOOSE = 0.005
 _MAX_TIMING_S = 5.0
+_PACKET_BYTES = 440  # a packet holds 512, with its headers
 _REMEDIES = {
     "1": "Check axis in the rig file, and that the controller has PVT mode.",
     "6": "Check step_size, max_speed and max_acceleration in the rig file.",
@@ -32,7 +33,15 @@ class GalilPort:
         self._port = VisaPort(instrument, config, self._synchronise)
 
     def send(self, *commands: str) -> list[str]:
-        """Send all the commands in one write, so that a dying computer sends all or none."""
+        """In as few packets as hold them, since a dying computer sends all of one or none."""
+        packets: list[list[str]] = [[]]
+        for command in commands:
+            if sum(len(each) + 1 for each in (*packets[-1], command)) > _PACKET_BYTES:
+                packets.append([])
+            packets[-1].append(command)
+        return [reply for packet in packets for reply in self._send_packet(packet)]
+
+    def _send_packet(self, commands: list[str]) -> list[str]:
         with self._port.exchange():
             self._port.write("".join(f"{command}\r" for command in commands))
             replies = [self._read_reply() for _ in commands]

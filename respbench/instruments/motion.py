@@ -1,20 +1,21 @@
 """What the stage drivers share: steps against millimetres, limits, and motions of several legs."""
 
-import math
 import time
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple
 
+import numpy as np
 from pydantic import Field
 
 from respbench.config.devices import StageConfig
 from respbench.config.schema import InUnit, Millimetres
+from respbench.config.trajectory import Sine, Trajectory, excesses
 from respbench.instruments.connection import SAFETY_ATTEMPTS, ConnectedConfig
+from respbench.instruments.feeder import Feeder
 from respbench.instruments.roles import InstrumentError, Sinusoid, Stage
 
 ARRIVAL_TOLERANCE_MM = 0.02
-_SLACK = 1 + 1e-6  # so that a motion exactly at a limit is not refused for its rounding
 _POLL_S = 0.01
 _SETTLING_S = 0.5  # a servo is still closing in when its controller calls the motion done
 
@@ -48,11 +49,12 @@ class ControllerStage(Stage):
     """A motion is a generator, which starts each leg and yields it; `is_moving` drives it on."""
 
     config: ControllerConfig
+    shortest_piece_s: ClassVar[float] = 0.004  # of a trajectory, from one knot to the next
 
     def __init__(self, config: ControllerConfig, make: str) -> None:
         super().__init__(config)
         self._name = f"stage ({make} at {config.address})"
-        self._zero_steps = config.steps(config.lowest_position_mm)
+        self._feeder = Feeder()
         self._legs: Iterator[Leg] = iter(())
         self._leg: Leg | None = None
 
@@ -63,7 +65,8 @@ class ControllerStage(Stage):
     def _move(self, target_steps: int) -> Iterator[Leg]: ...
 
     @abstractmethod
-    def _start_cycles(self, displacement_mm: float, period_s: float, cycles: int) -> Sinusoid: ...
+    def _follow(self, trajectory: Trajectory, start_steps: int) -> Trajectory:
+        """Start it, and return it as commanded."""
 
     @abstractmethod
     def _is_running(self, leg: Leg) -> bool:
@@ -82,33 +85,42 @@ class ControllerStage(Stage):
         self._begin(self._home())
 
     def start_move(self, position_mm: float) -> None:
-        self._require(position_mm, self.config.travel_mm, "mm", "travel")
+        if not 0 <= position_mm <= self.config.travel_mm:
+            raise self._outside("travel", position_mm, self.config.travel_mm, "mm")
         self._begin(self._move(self._zero_steps + self.config.steps(position_mm)))
 
     def start_sinusoid(self, displacement_mm: float, period_s: float, cycles: int) -> Sinusoid:
-        if cycles < 1 or not period_s > 0 or self.config.steps(displacement_mm) < 2:
-            raise InstrumentError(
-                self._name,
-                f"{cycles} cycles of {displacement_mm:g} mm and {period_s:g} s are no motion",
-                "Ask for at least one cycle, of at least two steps of the stage.",
-            )
-        config, turn_per_s = self.config, 2 * math.pi / period_s
-        speed_mm_s = displacement_mm / 2 * turn_per_s
-        self._require(speed_mm_s, config.max_speed_mm_s, "mm/s", "max_speed")
-        self._require(
-            speed_mm_s * turn_per_s, config.max_acceleration_mm_s2, "mm/s²", "max_acceleration"
-        )
-        self._require(cycles * period_s, config.longest_motion_s, "s", "longest_motion")
+        made = self.start_trajectory(Sine(displacement_mm, period_s, cycles))
+        return Sinusoid(made.extremes_mm[1], made.period_s)
+
+    @classmethod
+    def objection(cls, config: Any, trajectory: Trajectory) -> str:
+        if trajectory.cycles < 1 or config.steps(trajectory.extremes_mm[1]) < 2:
+            return "less than one cycle, or than two steps of the stage, is no motion"
+        if np.diff(trajectory.knots.times_s).min() < cls.shortest_piece_s:
+            return f"a cycle of {trajectory.period_s:.3g} s is too quick for its controller"
+        return ""
+
+    def start_trajectory(self, trajectory: Trajectory) -> Trajectory:
+        if cause := self.objection(self.config, trajectory):
+            raise InstrumentError(self._name, cause, "Ask for a larger or a slower motion.")
         start_steps = self._position_steps()
-        above_mm = config.millimetres(start_steps - self._zero_steps) - self._tolerance_mm
-        self._require(max(0.0, above_mm) + displacement_mm, config.travel_mm, "mm", "travel")
-        self._begin(iter([Leg(start_steps)]))
-        return self._start_cycles(displacement_mm, period_s, cycles)
+        above_mm = self.config.millimetres(start_steps - self._zero_steps) - self._tolerance_mm
+        for excess in excesses(trajectory, max(0.0, above_mm), self.config):
+            raise self._outside(*excess)
+        self._begin(iter([Leg(start_steps + self.config.steps(trajectory.end_mm))]))
+        return self._follow(trajectory, start_steps)
 
     def is_moving(self) -> bool:
         if self._leg is None:
             return not self._is_at_rest()
-        if not self._is_running(self._leg):
+        is_feeding = self._feeder.is_feeding
+        try:
+            is_running = self._is_running(self._leg) or is_feeding
+        finally:
+            if self._feeder.failure:  # it has braked the stage, so it comes first
+                raise self._feeder.failure
+        if not is_running:
             self._check_arrival(self._leg)
             self._leg = next(self._legs, None)
         return self._leg is not None
@@ -118,6 +130,7 @@ class ControllerStage(Stage):
 
     def stop(self) -> None:
         self._legs, self._leg = iter(()), None
+        self._feeder.end()
         for _ in range(SAFETY_ATTEMPTS):
             try:
                 return self._stop_once()
@@ -152,8 +165,13 @@ class ControllerStage(Stage):
                 "it is already moving",
                 "Wait until it is at rest, and close any other program that commands it.",
             )
+        self._feeder.end()
         self._legs = legs
         self._leg = next(legs)
+
+    @property
+    def _zero_steps(self) -> int:
+        return self.config.steps(self.config.lowest_position_mm)
 
     @property
     def _tolerance_mm(self) -> float:
@@ -175,10 +193,9 @@ class ControllerStage(Stage):
                 )
             time.sleep(_POLL_S)
 
-    def _require(self, value: float, limit: float, unit: str, key: str) -> None:
-        if not 0 <= value <= limit * _SLACK:
-            raise InstrumentError(
-                self._name,
-                f"{value:g} {unit} is outside the rig's {key} of {limit:g} {unit}",
-                f"Ask for less, or raise {key} if the stage allows it.",
-            )
+    def _outside(self, key: str, value: float, limit: float, unit: str) -> InstrumentError:
+        return InstrumentError(
+            self._name,
+            f"{value:g} {unit} is outside the rig's {key} of {limit:g} {unit}",
+            f"Ask for less, or raise {key} if the stage allows it.",
+        )

@@ -1,59 +1,66 @@
-"""A sinusoid as the position-velocity-time segments that a Galil controller interpolates."""
+"""A trajectory as the position-velocity-time segments that Zaber and Galil interpolate."""
 
-import itertools
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
-_MIN_SEGMENTS = 16
-_MAX_SAMPLES = 2040  # the limit is 2048; the rest is room for rounding
+import numpy as np
+
+from respbench.config.trajectory import Trajectory
+
+MAX_SEGMENT_S = 1.9  # a Galil takes 2048 samples of about 1 ms
 
 
 class Segment(NamedTuple):
-    step_counts: int
-    end_velocity_counts_s: int
-    samples: int
+    ticks: int
+    end_steps: int  # from where the trajectory starts
+    end_velocity_steps_s: float
 
 
-@dataclass(frozen=True)
-class PvtSinusoid:
-    """Steps and lengths are differences of rounded running totals, so no error builds up."""
+def in_ticks(trajectory: Trajectory, step_mm: float, tick_s: float) -> Trajectory:
+    """The trajectory with its height in whole steps, and its whole length in whole ticks."""
+    height_mm = max(map(abs, trajectory.extremes_mm))
+    return trajectory.scaled(
+        length=round(height_mm / step_mm) * step_mm / height_mm,
+        time=round(trajectory.duration_s / tick_s) * tick_s / trajectory.duration_s,
+    )
 
-    displacement_counts: int
-    period_s: float
-    cycles: int
-    sample_period_s: float
 
-    @property
-    def segments_per_cycle(self) -> int:
-        """An even number, so that one segment ends at the very top."""
-        needed = self.period_s / self.sample_period_s / _MAX_SAMPLES
-        return max(_MIN_SEGMENTS, 2 * math.ceil(needed / 2))
+def segments_by_cycle(
+    trajectory: Trajectory, step_mm: float, tick_s: float
+) -> Iterator[list[Segment]]:
+    """Each cycle's ends are rounded running totals, so that no error builds up."""
+    cycle = trajectory.repeated(1)
+    ends = (round(n * cycle.period_s / tick_s) for n in range(trajectory.cycles + 1))
+    by_length: dict[int, list[Segment]] = {}
+    for length in (end - start for start, end in pairwise(ends)):
+        if length not in by_length:
+            fitted = cycle.scaled(time=length * tick_s / cycle.period_s)
+            by_length[length] = _segments(fitted, step_mm, tick_s)
+        yield by_length[length]
 
-    @property
-    def shortest_period_s(self) -> float:
-        return 4 * _MIN_SEGMENTS * self.sample_period_s
 
-    @property
-    def actual_period_s(self) -> float:
-        return self._samples_at(self.cycles) * self.sample_period_s / self.cycles
-
-    def cycle(self, number: int) -> list[Segment]:
-        """The segments of one cycle, which starts and ends at rest at the lowest position."""
-        count, half_counts = self.segments_per_cycle, self.displacement_counts / 2
-        knots = [self._samples_at(number + knot / count) for knot in range(count + 1)]
-        length = knots[-1] - knots[0]
-        phases = [2 * math.pi * (knot - knots[0]) / length for knot in knots]
-        positions = [round(half_counts * (1 - math.cos(phase))) for phase in phases]
-        peak_counts_s = half_counts * 2 * math.pi / (length * self.sample_period_s)
-        return [
-            Segment(
-                positions[end] - positions[start],
-                round(peak_counts_s * math.sin(phases[end])),
-                knots[end] - knots[start],
-            )
-            for start, end in itertools.pairwise(range(count + 1))
-        ]
-
-    def _samples_at(self, cycles: float) -> int:
-        return 2 * round(cycles * self.period_s / self.sample_period_s / 2)
+def _segments(cycle: Trajectory, step_mm: float, tick_s: float) -> list[Segment]:
+    exact = cycle.knots.times_s / tick_s
+    accelerations = np.abs(np.diff(cycle.knots.velocities_mm_s)) / np.diff(exact)
+    before, after = accelerations[:-1], accelerations[1:]
+    # A knot moves into the steadier piece. Else a hold would start with a trace of the ramp's
+    # speed, and its cubic would bulge.
+    inner = np.select(
+        [before > 4 * after, after > 4 * before],
+        [np.ceil(exact[1:-1]), np.floor(exact[1:-1])],
+        exact[1:-1].round(),
+    )
+    knots = np.unique([0, *inner, round(exact[-1])])
+    most = int(MAX_SEGMENT_S / tick_s)
+    ticks = np.concatenate(
+        [np.linspace(a, b, math.ceil((b - a) / most) + 1)[1:].round() for a, b in pairwise(knots)]
+    )
+    steps = (cycle.position_mm(ticks * tick_s) / step_mm).round()
+    velocities = (cycle.velocity_mm_s(ticks * tick_s) / step_mm).round(3)
+    lengths = np.diff(ticks, prepend=0)
+    return [
+        Segment(int(length), int(end), float(velocity))
+        for length, end, velocity in zip(lengths, steps, velocities, strict=True)
+    ]

@@ -22,25 +22,39 @@ class ByteSource(Protocol):
     def close(self) -> None: ...
 
 
+class DuplexSource(ByteSource, Protocol):
+    def write(self, data: bytes) -> None:
+        """May be called from another thread than the one that reads."""
+
+
 def connect(address: Address, baud_rate: int, timeout_s: float, ble_backend: Any) -> ByteSource:
-    if address.transport == "tcp":
-        return _SocketSource(address, timeout_s)
     if address.transport == "ble":
         return _BleSource(address, timeout_s, ble_backend)
-    return _SerialSource(address, baud_rate)
+    return connect_duplex(address, baud_rate, timeout_s)
+
+
+def connect_duplex(address: Address, baud_rate: int, timeout_s: float) -> DuplexSource:
+    if address.transport == "tcp":
+        return _SocketSource(address, timeout_s)
+    return _SerialSource(address, baud_rate, timeout_s)
 
 
 class _SerialSource:
-    def __init__(self, address: Address, baud_rate: int) -> None:
+    def __init__(self, address: Address, baud_rate: int, timeout_s: float) -> None:
         import serial
 
         try:
-            self._port = serial.Serial(address.target, baud_rate, timeout=WAIT_S, exclusive=True)
+            self._port = serial.Serial(
+                address.target, baud_rate, timeout=WAIT_S, write_timeout=timeout_s, exclusive=True
+            )
         except ValueError as error:
             raise OSError(error) from error
 
     def read(self) -> bytes:
         return self._port.read(self._port.in_waiting or 1)
+
+    def write(self, data: bytes) -> None:
+        self._port.write(data)
 
     def close(self) -> None:
         with suppress(OSError):
@@ -51,6 +65,7 @@ class _SocketSource:
     def __init__(self, address: Address, timeout_s: float) -> None:
         self._socket = socket.create_connection((address.target, address.port), timeout_s)
         self._socket.settimeout(WAIT_S)
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def read(self) -> bytes:
         try:
@@ -60,6 +75,9 @@ class _SocketSource:
         if not data:
             raise ConnectionResetError("it hung up")
         return data
+
+    def write(self, data: bytes) -> None:
+        self._socket.sendall(data)
 
     def close(self) -> None:
         self._socket.close()

@@ -9,8 +9,8 @@ from respbench.config.trajectory import Sine, Trajectory, joined, standstill, st
 from respbench.protocols.waveforms import ReplayWaveform
 
 # Controllers round times to about 2 ms. With these two, that keeps within the stage's limit.
-_MIN_RAMP_S = 0.02
-_SHARE_OF_MAX_ACCELERATION = 0.9
+_MIN_RAMP_S = 0.04
+_SHARE_OF_MAX_ACCELERATION = 0.85
 _USUAL_SPEED_MM_S, _USUAL_ACCELERATION_MM_S2 = 50.0, 500.0  # for a plan that is read with no rig
 
 

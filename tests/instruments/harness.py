@@ -13,6 +13,7 @@ from respbench.instruments.drivers import DRIVERS, find_config
 from respbench.simulation.emulators.bench import EmulatedBench
 from respbench.simulation.emulators.clock import EmulatorClock
 from respbench.simulation.emulators.galil import GalilEmulator
+from respbench.simulation.emulators.grbl import GrblEmulator
 from respbench.simulation.emulators.relays import RelayEmulator
 from respbench.simulation.emulators.scpi import GeneratorEmulator, MeterEmulator
 from respbench.simulation.emulators.zaber import ZaberEmulator
@@ -70,6 +71,12 @@ def galil(transport="tcp", speed=50, **keys):
     emulator = GalilEmulator(EmulatorClock(speed), step_size_um=1, length_mm=50, position_mm=7)
     keys = STAGE | {"sample_period": "976.5625 us"} | keys
     return joined(emulator, "galil", transport, **keys)
+
+
+def grbl(transport="tcp", speed=50, settings=(), boot_s=0.0, **keys):
+    settings = {22: 1, 100: 1000, 110: 3000, 120: 500, **dict(settings)}
+    emulator = GrblEmulator(EmulatorClock(speed), settings=settings, position_mm=7, boot_s=boot_s)
+    return joined(emulator, "grbl", transport, **(STAGE | keys))
 
 
 def relays(transport="tcp", framing="rtu", **keys):

@@ -1,12 +1,8 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy.interpolate import CubicHermiteSpline
 
 from respbench.instruments import galil_port
-from respbench.instruments.galil import QUEUED_CYCLES
-from respbench.instruments.pvt import PvtSinusoid
+from respbench.instruments.galil import QUEUED_BATCHES
 from respbench.instruments.roles import InstrumentError
 from respbench.simulation.emulators.clock import EmulatorClock
 from respbench.simulation.emulators.faults import Fault
@@ -40,27 +36,6 @@ def test_an_impossible_sample_period_is_refused():
         identity_of(10, 1 / 1024)
 
 
-@given(st.integers(100, 50_000), st.floats(0.5, 120), st.integers(1, 20))
-def test_segments_are_legal_and_no_rounding_builds_up(counts, period_s, cycles):
-    motion = PvtSinusoid(counts, period_s, cycles, 1 / 1024)
-    whole = [np.array(motion.cycle(number)) for number in range(cycles)]
-    for steps, velocities, samples in (cycle.T for cycle in whole):
-        assert steps.sum() == 0 == velocities[-1]
-        assert steps.cumsum().min() == 0
-        assert abs(steps.cumsum().max() - counts) <= 1 + counts * 1e-4
-        assert ((samples % 2 == 0) & (samples >= 2) & (samples <= 2048)).all()
-    total_s = sum(cycle[:, 2].sum() for cycle in whole) / 1024
-    assert total_s == pytest.approx(cycles * period_s, abs=1 / 1024)
-    assert total_s == pytest.approx(cycles * motion.actual_period_s)
-
-
-def test_cubic_segments_stay_within_two_counts_of_the_hardest_sinusoid():
-    rows = np.array([(0, 0, 0), *PvtSinusoid(30_000, 2.0, 1, 1 / 1024).cycle(0)])
-    spline = CubicHermiteSpline(rows[:, 2].cumsum() / 1024, rows[:, 0].cumsum(), rows[:, 1])
-    times_s = np.linspace(0, 2, 1001)
-    assert spline(times_s) == pytest.approx(15_000 * (1 - np.cos(np.pi * times_s)), abs=2)
-
-
 def test_if_the_computer_dies_the_stage_runs_dry_at_its_lowest_position():
     with galil(speed=100) as (stage, emulator):
         home(stage)
@@ -69,7 +44,7 @@ def test_if_the_computer_dies_the_stage_runs_dry_at_its_lowest_position():
         first_queue_ends_s = emulator.carriage.rests_from_s
         wait_until(lambda: emulator.carriage.rests_from_s > first_queue_ends_s + 29)
         stage.close()
-        assert emulator.carriage.rests_from_s - emulator._clock.now_s() <= QUEUED_CYCLES * 30
+        assert emulator.carriage.rests_from_s - emulator._clock.now_s() <= QUEUED_BATCHES * 30
         ends_s = emulator.carriage.rests_from_s
         ending_mm = emulator.carriage.positions_mm(np.array([ends_s - 0.01, ends_s]))
         assert ending_mm == pytest.approx(lowest_mm, abs=1e-3)
@@ -104,7 +79,7 @@ def test_what_the_controllers_programs_print_is_ignored(monkeypatch):
 
 
 def test_a_missing_limit_switch_ends_homing():
-    too_short = galil(travel="1 mm", lowest_position="0 mm")
+    too_short = galil(travel="1 mm", lowest_position="0 mm", length="3 mm")
     with too_short as (stage, _), pytest.raises(InstrumentError, match="found no reverse limit"):
         home(stage)
 
@@ -112,3 +87,19 @@ def test_a_missing_limit_switch_ends_homing():
 def test_a_wrong_axis_fails_on_opening():
     with pytest.raises(InstrumentError, match="Check axis"), galil(axis="b"):
         pass
+
+
+def test_a_cycle_too_long_for_one_packet_is_split():
+    with galil(speed=400) as (stage, emulator):
+        home(stage)
+        lowest_mm = emulator.carriage.position_mm
+        made = stage.start_sinusoid(30, 120, 1)
+        top_s = emulator.carriage.rests_from_s - made.period_s / 2
+        assert emulator.carriage.positions_mm(np.array([top_s])) == pytest.approx(lowest_mm + 30)
+        wait_for_rest(stage)
+
+
+def test_homing_searches_the_whole_stage_and_not_only_the_travel_in_use():
+    with galil(travel="1 mm", lowest_position="0 mm") as (stage, emulator):
+        home(stage)
+        assert emulator.carriage.position_mm == pytest.approx(0, abs=0.1)

@@ -84,3 +84,32 @@ def test_old_firmware_is_told_apart():
 def test_a_rig_file_that_does_not_match_the_stage_fails_on_opening(keys, cause):
     with pytest.raises(InstrumentError, match=cause), zaber(**keys):
         pass
+
+
+@pytest.mark.parametrize("graver", ["WT", "WV"])
+def test_a_slip_is_found_behind_a_graver_flag_that_is_harmless_alone(graver):
+    with zaber() as (stage, emulator):
+        emulator.warn(graver)
+        home(stage)
+        stage.start_sinusoid(20, 150, 1)
+        assert stage.is_moving()
+        emulator.warn("WS")
+        with pytest.raises(InstrumentError, match="stalled for a moment"):
+            stage.is_moving()
+
+
+def test_speed_and_acceleration_are_set_either_way_and_put_back():
+    with zaber() as (stage, emulator):
+        left_by_last_user = {"maxspeed": 1638, "accel": 9999}
+        emulator.settings |= left_by_last_user
+        home(stage)
+        assert (emulator.settings["maxspeed"], emulator.settings["accel"]) == (81920, 81)
+        stage.close()
+        assert left_by_last_user.items() <= emulator.settings.items()
+
+
+def test_a_rig_file_that_overstates_the_stages_speed_is_told_so():
+    with zaber(max_speed="101 mm/s") as (stage, emulator):
+        with pytest.raises(InstrumentError, match=r"refused 'set maxspeed.*Lower max_speed"):
+            stage.start_home()
+        assert not emulator.is_moving

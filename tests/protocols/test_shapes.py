@@ -37,7 +37,7 @@ def test_a_staircase_holds_each_level_and_steps_as_fast_as_the_stage_may():
         held_mm = step.motion.position_mm(middles_s + from_middle_s)
         assert held_mm == pytest.approx([0, 3, 6, 9, 6, 3, 0])
     assert step.motion.peak_speed_mm_s == pytest.approx(10)
-    assert step.motion.peak_acceleration_mm_s2 == pytest.approx(90)
+    assert step.motion.peak_acceleration_mm_s2 == pytest.approx(85)
 
 
 def test_a_logarithmic_sweep_has_equal_ratios():

@@ -21,10 +21,11 @@ daq:
 stage:
   driver: zaber
   address: EDIT-ME              # a serial port such as COM3, or HOST:55550
-  step_size: 0.047625 um        # the microstep size on YOUR model's data sheet; check it by ruler
+  step_size: 0.5 um             # the microstep size on YOUR model's data sheet; check it by ruler
   lowest_position: 2 mm         # above home: the end of expiration, with the belt just taut
   travel: 45 mm                 # counted up from lowest_position
-  max_speed: 50 mm/s            # 30 mm at 30/min peaks at 47.1 mm/s and 148 mm/s^2
+  max_speed: 50 mm/s            # at most the data sheet's. em-bench needs 47.1 mm/s and 148 mm/s^2,
+                                # which a fine screw such as the LSM050A's (26 mm/s) cannot give
   max_acceleration: 500 mm/s^2
   longest_motion: 15 min        # also how long it can run on if the computer dies
 

@@ -11,13 +11,12 @@ import numpy as np
 
 from respbench.config.devices import DeviceConfig
 from respbench.config.rig import DAQ, Rig
-from respbench.instruments.galil import GalilConfig
 from respbench.instruments.line_receiver import LineConfig
 from respbench.instruments.modbus_relays import ModbusConfig
+from respbench.instruments.motion import ControllerConfig
 from respbench.instruments.ni_daq import NiDaqConfig
 from respbench.instruments.packet_sensor import PacketConfig
 from respbench.instruments.scpi_generator import ScpiGeneratorConfig
-from respbench.instruments.zaber import ZaberConfig
 from respbench.simulation.emulators.carriage import Array
 from respbench.simulation.emulators.clock import EmulatorClock
 from respbench.simulation.emulators.daq import Acquisition, DaqEmulator
@@ -35,11 +34,10 @@ from respbench.simulation.emulators.physics import Physics
 from respbench.simulation.emulators.relays import RelayEmulator
 from respbench.simulation.emulators.rig_file import as_yaml, with_real_drivers
 from respbench.simulation.emulators.scpi import GeneratorEmulator, MeterEmulator
-from respbench.simulation.emulators.zaber import ZaberEmulator
+from respbench.simulation.emulators.stages import StageEmulator, emulate_stage
 from respbench.simulation.world import World
 
 _PUMP_EVERY_S = 0.005
-_SPARE_TRAVEL_MM = 2.0
 
 Started = TypeVar("Started", bound=Emulator)
 
@@ -55,7 +53,7 @@ class EmulatedBench:
     ) -> None:
         self.clock = EmulatorClock(speed)
         self.daq: DaqEmulator | None = None
-        self.stage: ZaberEmulator | GalilEmulator | None = None
+        self.stage: StageEmulator | None = None
         self.load: RelayEmulator | None = None
         self.generator: GeneratorEmulator | None = None
         self.meter: MeterEmulator | None = None
@@ -101,8 +99,8 @@ class EmulatedBench:
     def _start_all(self, rig: Rig) -> None:
         if isinstance(rig.daq, NiDaqConfig):
             self.daq = self._start_daq(rig.daq)
-        if isinstance(rig.stage, ZaberConfig | GalilConfig):
-            self.stage = self._start_stage(rig.stage)
+        if isinstance(rig.stage, ControllerConfig):
+            self.stage = self._own(emulate_stage(rig.stage, self.clock))
             self._physics.mount_on(self.stage.carriage, rig.stage.lowest_position_mm)
         if isinstance(rig.load, ModbusConfig):
             self.load = self._start_relays(rig.load)
@@ -159,18 +157,6 @@ class EmulatedBench:
             return volts
 
         return read
-
-    def _start_stage(self, config: ZaberConfig | GalilConfig) -> ZaberEmulator | GalilEmulator:
-        geometry = {
-            "step_size_um": config.step_size_um,
-            "length_mm": config.lowest_position_mm + config.travel_mm + _SPARE_TRAVEL_MM,
-            "position_mm": config.lowest_position_mm,
-        }
-        if isinstance(config, GalilConfig):
-            return self._own(GalilEmulator(self.clock, axis=config.axis, **geometry))
-        return self._own(
-            ZaberEmulator(self.clock, device=config.device, axis=config.axis, **geometry)
-        )
 
     def _start_relays(self, config: ModbusConfig) -> RelayEmulator:
         def connect(closed: frozenset[int]) -> None:

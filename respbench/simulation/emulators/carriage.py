@@ -51,7 +51,8 @@ class Carriage:
 
     def positions_mm(self, times_s: Array) -> Array:
         with self._lock:
-            pieces = list(self._pieces)
+            first = max(0, self._count_begun(float(np.min(times_s, initial=math.inf))) - 1)
+            pieces = self._pieces[first:]
         owners = np.searchsorted([piece.start_s for piece in pieces[1:]], times_s, side="right")
         positions_mm = np.empty(np.shape(times_s))
         for owner in np.unique(owners):
@@ -98,8 +99,23 @@ class Carriage:
             def path(t: Array) -> Array:
                 return np.asarray(here_mm + velocity_mm_s * t - slowing_mm_s2 * t**2 / 2)
 
-            kept = self._pieces[: self._count_begun(now_s)]
-            self._pieces = [*kept, _Piece(now_s, braking_s, path)]
+            self.divert(now_s, path, braking_s)
+
+    def divert(self, from_s: float, path: Path, duration_s: float) -> None:
+        """Take `path` in place of whatever was to follow."""
+        with self._lock:
+            oldest = max(0, self._count_begun(from_s - _REMEMBERED_S) - 1)
+            kept = self._pieces[oldest : self._count_begun(from_s)]
+            self._pieces = [*kept, _Piece(from_s, duration_s, path)]
+
+    def follow_cubic(
+        self, end_mm: float, length_s: float, first_mm_s: float, last_mm_s: float
+    ) -> None:
+        """One segment of position, velocity and time."""
+        start_mm = self.destination_mm
+        rise_mm, first_mm, last_mm = end_mm - start_mm, first_mm_s * length_s, last_mm_s * length_s
+        cubic = [first_mm + last_mm - 2 * rise_mm, 3 * rise_mm - 2 * first_mm - last_mm, first_mm]
+        self.follow(lambda t: np.asarray(np.polyval([*cubic, start_mm], t / length_s)), length_s)
 
     def _count_begun(self, time_s: float) -> int:
         return bisect.bisect_right(self._pieces, time_s, key=lambda piece: piece.start_s)

@@ -4,13 +4,12 @@ import bisect
 import math
 import re
 
-import numpy as np
-
-from respbench.simulation.emulators.carriage import Array, Carriage
+from respbench.simulation.emulators.carriage import Carriage
 from respbench.simulation.emulators.clock import EmulatorClock
-from respbench.simulation.emulators.server import DialogueServer
+from respbench.simulation.emulators.server import DialogueServer, Peer
 
 _PVT_SLOTS = 255
+_PACKET_BYTES = 512 - 54  # less the headers of Ethernet, IP and TCP
 _ERRORS = {
     0: "",
     1: "Unrecognized command",
@@ -72,6 +71,10 @@ class GalilEmulator(DialogueServer):
     def trip_limit(self) -> None:
         with self.lock:
             self._halt(_FORWARD_LIMIT)
+
+    def _receive(self, peer: Peer, wait_s: float = 0.05) -> bytes:
+        """What does not fit one packet is lost."""
+        return super()._receive(peer, wait_s)[:_PACKET_BYTES]
 
     def _split(self, received: bytes) -> tuple[list[bytes], bytes]:
         *commands, rest = re.split(rb"[\r;]", received)
@@ -213,14 +216,9 @@ class GalilEmulator(DialogueServer):
         if (code := self._bounded(start_mm + rise_mm)[1]) != _ARRIVED:
             self._code_at_rest = code
             return
+        first_mm_s, self._end_velocity_mm_s = self._end_velocity_mm_s, velocity * self._count_mm
         length_s = samples * self.sample_period_s
-        first_mm = self._end_velocity_mm_s * length_s
-        self._end_velocity_mm_s = velocity * self._count_mm
-        last_mm = self._end_velocity_mm_s * length_s
-        cubic = [first_mm + last_mm - 2 * rise_mm, 3 * rise_mm - 2 * first_mm - last_mm, first_mm]
-
-        def path(t: Array) -> Array:
-            return np.asarray(np.polyval([*cubic, start_mm], t / length_s))
-
-        self.carriage.follow(path, length_s)
+        self.carriage.follow_cubic(
+            start_mm + rise_mm, length_s, first_mm_s, self._end_velocity_mm_s
+        )
         self._segment_ends_s.append(self.carriage.rests_from_s)

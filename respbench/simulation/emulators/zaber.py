@@ -1,5 +1,6 @@
 """A one-axis Zaber stage that speaks Zaber ASCII."""
 
+import bisect
 import math
 import re
 from collections.abc import Callable
@@ -14,8 +15,11 @@ _COMMAND = re.compile(
     r"/(?P<body>(?:(?P<device>\d+)(?: +(?P<axis>\d+)(?: +(?P<id>\d+))?)?)? *(?P<words>[^:]*))"
     r"(?::(?P<checksum>[0-9A-Fa-f]{2}))?"
 )
-_GRAVEST_FIRST = ("FD", "FQ", "FS", "FE", "WL", "WS", "WR", "NC", "NI")
-_ACCELERATION_MM_S2 = 1000.0
+_GRAVEST_FIRST = (
+    "FH", "FV", "FO", "FD", "FQ", "FS", "FB", "FE", "WL", "WV", "WT", "WS", "WR", "NC", "NI", "ND",
+)  # fmt: skip
+_LASTING = {"WR", "WV", "WT"}  # states, which `warnings clear` leaves
+_PVT_POINTS = 32
 _ENDLESS_CYCLES = 1e9
 _SETTING_PER_STEP_S = 1.6384
 
@@ -36,15 +40,16 @@ class ZaberEmulator(DialogueServer):
         position_mm: float = 0.0,
         device: int = 1,
         axis: int = 1,
+        top_speed_mm_s: float = 100.0,
     ) -> None:
         self.carriage = Carriage(clock, position_mm)
         self.chatter = False
-        self.knows_move_sin = True
+        self.knows_move_sin = self.knows_pvt = True
         self._step_mm = step_size_um / 1000
         self._device, self._axis = device, axis
         self._flags = {"WR"}
         self._is_homing = False
-        self._settings: dict[str, float] = {
+        self.settings: dict[str, float] = {
             "deviceid": 50000,
             "system.serial": 0,
             "system.axiscount": axis,
@@ -52,8 +57,15 @@ class ZaberEmulator(DialogueServer):
             "comm.packet.size.max": 80,
             "limit.min": 0,
             "limit.max": round(length_mm / self._step_mm),
-            "maxspeed": round(100 / self._step_mm * _SETTING_PER_STEP_S),
+            "maxspeed": math.ceil(top_speed_mm_s / self._step_mm * _SETTING_PER_STEP_S),
+            "accel": math.ceil(1000 / self._step_mm * _SETTING_PER_STEP_S / 10_000),
         }
+        self._highest = {"maxspeed": self.settings["maxspeed"], "accel": 2**31 - 1}
+        self._clock = clock
+        self._is_live = self._is_corked = False
+        self._corked: list[tuple[int, int, float]] = []
+        self._point_ends_s: list[float] = []
+        self._end_velocity_mm_s = 0.0
         super().__init__()
 
     @property
@@ -66,11 +78,17 @@ class ZaberEmulator(DialogueServer):
     def trip_limit(self) -> None:
         self.halt_with("WL")
 
+    def warn(self, *flags: str) -> None:
+        """Raise flags that do not stop it."""
+        with self.lock:
+            self._flags |= set(flags)
+
     def halt_with(self, flag: str | None) -> None:
         """Stop dead, and raise a warning flag or none."""
         with self.lock:
             self._settle()
             self._is_homing = False
+            self._end_pvt()
             self.carriage.halt()
             self._flags |= {flag} if flag else set()
 
@@ -114,6 +132,9 @@ class ZaberEmulator(DialogueServer):
         if self._is_homing and not self.is_moving:
             self._is_homing = False
             self._flags.discard("WR")
+        if self._end_velocity_mm_s and not self.is_moving:  # its queue ran dry at speed
+            self._end_velocity_mm_s = 0.0
+            self._flags.add("ND")
 
     def _execute(self, words: list[str]) -> str:
         match words:
@@ -121,13 +142,17 @@ class ZaberEmulator(DialogueServer):
                 pass
             case ["get", "pos"]:
                 return str(self._steps(self.carriage.position_mm))
-            case ["get", setting] if setting in self._settings:
-                return str(self._settings[setting])
-            case ["set", "maxspeed", value] if int(value) > 0:
-                self._settings["maxspeed"] = int(value)
+            case ["get", setting] if setting in self.settings:
+                return str(self.settings[setting])
+            case ["set", "maxspeed" | "accel" as setting, value]:
+                if not 0 < int(value) <= self._highest[setting]:
+                    raise _RejectedError("BADDATA")
+                self.settings[setting] = int(value)
+            case ["pvt", "1", *rest] if self.knows_pvt:
+                self._pvt(rest)
             case ["warnings", *clear] if clear in ([], ["clear"]):
                 listed = " ".join([f"{len(self._flags):02d}", *sorted(self._flags)])
-                self._flags &= {"WR"} if clear else self._flags
+                self._flags &= _LASTING if clear else self._flags
                 return listed
             case ["stop"]:
                 self._preempt()
@@ -144,15 +169,53 @@ class ZaberEmulator(DialogueServer):
                 raise _RejectedError("BADCOMMAND")
         return "0"
 
+    def _pvt(self, words: list[str]) -> None:
+        match words:
+            case ["setup", "disable"]:
+                self._end_pvt()
+            case ["setup", "live", axis] if int(axis) == self._axis and not self._is_live:
+                self._check_reachable(0)
+                self._is_live = True
+            case ["fifo", "cork"] if self._is_live:
+                self._is_corked = True
+            case ["fifo", "uncork"] if self._is_live:
+                self._is_corked = False
+            case ["point", "abs", "p", steps, "v", speed, "t", length_ms] if self._is_live:
+                self._check_reachable(int(steps))
+                del self._point_ends_s[: bisect.bisect(self._point_ends_s, self._clock.now_s())]
+                if len(self._corked) + len(self._point_ends_s) >= _PVT_POINTS:
+                    raise _RejectedError("AGAIN")
+                self._corked.append((int(steps), int(speed), float(length_ms) / 1000))
+            case _:
+                raise _RejectedError("BADDATA")
+        while self._corked and not self._is_corked:
+            end_steps, setting, length_s = self._corked.pop(0)
+            speeds_mm_s = self._end_velocity_mm_s, self._per_second(setting)
+            self.carriage.follow_cubic(end_steps * self._step_mm, length_s, *speeds_mm_s)
+            self._end_velocity_mm_s = speeds_mm_s[1]
+            self._point_ends_s.append(self.carriage.rests_from_s)
+
+    def _end_pvt(self) -> None:
+        self._is_live = self._is_corked = False
+        self._corked, self._point_ends_s, self._end_velocity_mm_s = [], [], 0.0
+
+    def _per_second(self, setting: float) -> float:
+        return setting / _SETTING_PER_STEP_S * self._step_mm
+
+    @property
+    def _acceleration_mm_s2(self) -> float:
+        return self._per_second(self.settings["accel"]) * 10_000
+
     def _preempt(self) -> None:
         self._flags = self._flags | {"NI"} if self.is_moving else self._flags - {"NI"}
         self._is_homing = False
-        self.carriage.halt(_ACCELERATION_MM_S2)
+        self._end_pvt()
+        self.carriage.halt(self._acceleration_mm_s2)
 
     def _travel_to(self, steps: int) -> None:
         self._preempt()
-        speed_mm_s = self._settings["maxspeed"] / _SETTING_PER_STEP_S * self._step_mm
-        self.carriage.move_to(steps * self._step_mm, speed_mm_s, _ACCELERATION_MM_S2)
+        speed_mm_s = self._per_second(self.settings["maxspeed"])
+        self.carriage.move_to(steps * self._step_mm, speed_mm_s, self._acceleration_mm_s2)
 
     def _oscillate(self, half_steps: int, period_ms: float, cycles: float) -> None:
         in_tenths = math.isclose(period_ms * 10, round(period_ms * 10))
@@ -167,7 +230,7 @@ class ZaberEmulator(DialogueServer):
         )
 
     def _check_reachable(self, steps: int) -> None:
-        if "WR" in self._flags or not 0 <= steps <= self._settings["limit.max"]:
+        if "WR" in self._flags or not 0 <= steps <= self.settings["limit.max"]:
             raise _RejectedError("BADDATA")
 
     def _steps(self, position_mm: float) -> int:
