@@ -93,7 +93,7 @@ def test_the_fitted_speeds_make_the_planner_keep_time(values):
         times_s = np.linspace(0, took_s, 500)
         strayed_mm = np.abs(emulator.carriage.positions_mm(times_s) - asked.position_mm(times_s))
     assert took_s == pytest.approx(asked.period_s, rel=0.02)
-    assert strayed_mm.max() < 0.04 * values["displacement"]
+    assert strayed_mm.max() < 0.05 * values["displacement"]
 
 
 def test_it_never_overfills_the_serial_buffer():

@@ -36,6 +36,16 @@ def test_zabers_own_library_can_drive_the_stage(tmp_path):
             axis.move_absolute(5000)
             axis.move_sin(1000, zaber.Units.NATIVE, 428.5, zaber.Units.NATIVE, 2.5)
             assert axis.get_position() == 7000
+            sequence, native = connection.get_device(1).pvt.get_sequence(1), zaber.Measurement
+            sequence.setup_live(1)
+            sequence.cork()
+            for steps, speed in ((8000, 3000), (9000, 0)):
+                sequence.point([native(steps)], [native(speed)], native(500))
+            assert not emulator.is_moving
+            sequence.uncork()
+            axis.wait_until_idle()
+            sequence.disable()
+            assert axis.get_position() == 9000
             axis.move_sin(1000, zaber.Units.NATIVE, 1000, zaber.Units.NATIVE, 0, False)
             assert emulator.carriage.rests_from_s > 1e6, "with no count it is endless"
             emulator.stall()
