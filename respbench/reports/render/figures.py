@@ -22,8 +22,10 @@ PNG_DPI = 160
 _FIGURES_WORTH_A_PROCESS = 6  # a new process must import matplotlib again
 _STYLE: dict[str, Any] = {
     "text.parse_math": False,  # a user's "$x_1$" is text
-    "font.size": 8.5,
-    "axes.titlesize": 8.5,
+    # Both come with matplotlib. Embedding the second in a PDF takes longer than drawing a figure.
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "font.size": 10,
+    "axes.titlesize": 10,
     "axes.titlelocation": "left",
     "axes.titley": 1.0,  # placing it automatically measures every tick again
     "axes.spines.top": False,
@@ -31,11 +33,11 @@ _STYLE: dict[str, Any] = {
     "axes.linewidth": 0.6,
     "axes.formatter.useoffset": False,
     "axes.prop_cycle": f"cycler(color={list(PALETTE)})",
-    "figure.labelsize": 8.5,
-    "figure.titlesize": 9.5,
-    "xtick.labelsize": 8,
-    "ytick.labelsize": 8,
-    "legend.fontsize": 8,
+    "figure.labelsize": 10,
+    "figure.titlesize": 11,
+    "xtick.labelsize": 9.5,
+    "ytick.labelsize": 9.5,
+    "legend.fontsize": 9.5,
     "legend.frameon": False,
     "lines.linewidth": 1.1,
     "lines.markersize": 4,
@@ -147,7 +149,7 @@ def _draw(figure: Figure, stamp: str) -> "matplotlib.figure.Figure | str":
 def _stamp(drawn: "matplotlib.figure.Figure", text: str) -> None:
     from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-    drawn.text(0.995, 0.995, text, ha="right", va="top", color=GREY, fontsize=6.5)
+    drawn.text(0.995, 0.995, text, ha="right", va="top", color=GREY, fontsize=7.5)
     if isinstance(engine := drawn.get_layout_engine(), ConstrainedLayoutEngine):
         engine.set(rect=(0, 0, 1, 1 - 0.11 / drawn.get_figheight()))
 

@@ -16,7 +16,7 @@ from respbench.reports.render.numbers import show_headline
 
 MAX_ROWS = 100
 MAX_IMAGE_BYTES = 10_000_000  # a third more as base64
-_MAX_OPEN_ROWS = 24
+_MAX_OPEN_ROWS = 16
 _WIDTH_CHARS = 112  # what fits across A4 at the size in which tables are printed
 
 
