@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from respbench.analysis.breath_pattern import breath_pattern
 from respbench.analysis.rates import window_rates
 from respbench.dataset.facts import RunFacts
 from respbench.reports import plotting
@@ -29,6 +30,7 @@ from respbench.sections.breaths.measurement import (
 )
 from respbench.sections.common.conditions import CHANNEL, PHASE, RUN, STEP_NUMBER, SUBJECT
 from respbench.sections.common.labels import role_by_length, run_cells, some_of
+from respbench.sections.common.pattern import PATTERN_COLUMNS
 
 if TYPE_CHECKING:
     import matplotlib.figure
@@ -41,6 +43,7 @@ _RATE = Column("rate_per_min", "Rate", "/min", ".2f")
 _VENTILATION = Column("ventilation_l_per_min", "Ventilation", "L/min", ".1f")
 _NO_RATE = "there are not two breaths in a row, or over half the time is unusable"
 _NO_LITRES = "there is no reference that calibrates this channel"
+_TOO_FEW = "too few breaths follow one another"
 _NO_WHOLE = "no whole breath was found"
 _MAX_KEY_ROWS = 8
 
@@ -79,7 +82,7 @@ def _summary(found: Found) -> Table:
     columns = [
         *_LABELS,
         Column("breaths", "Breaths"),
-        _RATE,
+        *PATTERN_COLUMNS,
         Column("inspiratory_s", "Mean in", "s", ".2f"),
         Column("expiratory_s", "Mean out", "s", ".2f"),
         _VENTILATION,
@@ -96,9 +99,11 @@ def _summary_cells(each: ChannelInStep) -> dict[str, Cell]:
     whole = breaths.select(breaths.whole)
     overall = window_rates(breaths.shifted(-each.start_s), each.duration_s, each.duration_s)
     ventilation = overall.amplitude_per_min[0] * each.litres_per_amplitude
+    pattern = breath_pattern([breaths])._asdict()
     no_whole = Missing(reason or _NO_WHOLE)
     return {
         "breaths": len(breaths),
+        **{name: number_or_missing(value, reason or _TOO_FEW) for name, value in pattern.items()},
         "rate_per_min": number_or_missing(overall.rate_per_min[0], reason or _NO_RATE),
         "inspiratory_s": float(whole.inspiratory_s.mean()) if len(whole) else no_whole,
         "expiratory_s": float(whole.expiratory_s.mean()) if len(whole) else no_whole,

@@ -13,6 +13,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 TOO_FEW = "there are too few pairs, or they do not vary"
+BIAS = "The mean of sensor minus reference."
+_LOWER = "The bias less 1.96 SD: one difference in 40 is expected below it."
+_UPPER = "The bias plus 1.96 SD: one difference in 40 is expected above it."
+_CONCORDANCE = "How closely the pairs lie on the line of equality, where 1 is exactly."
+_SLOPE = "The slope of the difference against the pair's mean."
 
 
 def estimate_columns(
@@ -37,9 +42,9 @@ def estimate_cells(
 def limits_columns(suffix: str, unit: str, digits: str = ".3g") -> list[Column]:
     """The bias and the limits of agreement. `suffix` is the unit as a name, such as per_min."""
     return [
-        *estimate_columns("bias", suffix, "Bias", unit, digits),
-        *estimate_columns("lower_limit", suffix, "Lower limit", unit, digits),
-        *estimate_columns("upper_limit", suffix, "Upper limit", unit, digits),
+        *estimate_columns("bias", suffix, "Bias", unit, digits, BIAS),
+        *estimate_columns("lower_limit", suffix, "Lower limit", unit, digits, _LOWER),
+        *estimate_columns("upper_limit", suffix, "Upper limit", unit, digits, _UPPER),
     ]
 
 
@@ -53,8 +58,8 @@ def limits_cells(agreement: Agreement, suffix: str, reason: str = TOO_FEW) -> di
 
 def concordance_columns() -> list[Column]:
     return [
-        *estimate_columns("concordance", "", "Lin's concordance", digits=".3f"),
-        *estimate_columns("proportional_bias", "", "Proportional bias", digits=".3f"),
+        *estimate_columns("concordance", "", "Lin's concordance", "", ".3f", _CONCORDANCE),
+        *estimate_columns("proportional_bias", "", "Proportional bias", "", ".3f", _SLOPE),
     ]
 
 
@@ -81,7 +86,10 @@ def plot_bland_altman(
                 axes, estimate.value, color=plotting.VERMILION, linestyle=style, zorder=3
             )
         if np.isfinite(estimate.low):
-            axes.axhspan(estimate.low, estimate.high, color=plotting.VERMILION, alpha=0.12, lw=0)
+            # A few subjects give intervals so wide that the points would shrink to a line.
+            reach = np.ptp(difference) + 2 * np.nan_to_num(agreement.sd)
+            ends = np.clip(estimate[1:], difference.min() - reach, difference.max() + reach)
+            axes.axhspan(*ends, color=plotting.VERMILION, alpha=0.12, lw=0)
     axes.text(1, 0.01, f"n = {agreement.n}", ha="right", va="bottom", transform=axes.transAxes)
     axes.margins(y=0.14)  # room for that label
     axes.locator_params("x", nbins=4)
