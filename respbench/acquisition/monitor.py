@@ -1,7 +1,8 @@
-"""Watching channels live, with nothing recorded, moved or switched."""
+"""Watching channels live, with nothing recorded or moved."""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
+from operator import methodcaller
 
 from respbench.acquisition.bench import Bench
 from respbench.acquisition.dispatcher import Dispatcher
@@ -10,6 +11,7 @@ from respbench.acquisition.interrupts import stopping_on_signals
 from respbench.acquisition.rig_lock import taking
 from respbench.acquisition.stream import BLOCK_S, HardwareStream, SimulatedStream, Stream
 from respbench.archive.records import NO_STEP, Event
+from respbench.config.errors import RespbenchError
 from respbench.config.rig import Channel, Rig
 
 
@@ -39,12 +41,17 @@ def monitor(
                 stream.advance(stream.now_s() + BLOCK_S)
                 _show(stream, dispatcher)
         finally:
+            unsafe = bench.make_safe()
             stream.stop()
+            if unsafe:
+                raise RespbenchError(" ".join(unsafe))
 
 
 def _show(stream: Stream, dispatcher: Dispatcher) -> None:
     for samples in stream.take_latest():
-        dispatcher.tell(lambda interface, live=samples: interface.samples(live))  # type: ignore[misc]
+        dispatcher.tell(methodcaller("samples", samples))
+    for warning in stream.take_warnings():
+        dispatcher.tell(methodcaller("notice", warning))
     progress = Progress(stream.now_s(), None, "recording", 0.0, 0.0, 0.0, 1.0)
     dispatcher.tell(lambda interface: interface.progress(progress))
 

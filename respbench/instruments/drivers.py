@@ -20,6 +20,7 @@ DRIVERS: Catalogue[type[Instrument]] = Catalogue(
         "scpi-meter": "respbench.instruments.scpi_meter:ScpiMeter",
         "lines": "respbench.instruments.line_receiver:LineReceiver",
         "packets": "respbench.instruments.packet_sensor:PacketSensor",
+        "polled-meter": "respbench.instruments.polled_meter:PolledMeter",
     },
 )
 

@@ -198,6 +198,8 @@ class LinkWarning(Line):
 class Link(Instrument):
     """A source of samples or text that the DAQ does not clock."""
 
+    has_output = False  # whether `start` switches on a source that drives the sensor
+
     def prepare(self) -> None:
         """Get ready, switching nothing on, so that samples flow as soon as it is started."""
 

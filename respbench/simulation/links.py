@@ -16,6 +16,8 @@ from respbench.simulation.surroundings import LinkSettings
 
 SceneAt = Callable[[Array, float], Scene]  # given the times and their rate
 _TEXT_DEVICE_RATE_HZ = 200.0
+_LEADS_RATE_HZ = 1000.0
+_MAX_CATCH_UP_S = 5.0
 _NOISE_COUNTS = 0.5
 
 
@@ -112,3 +114,24 @@ class TextRadio(Radio):
     def _send(self, scene: Scene) -> list[Line]:
         lines = self._source.lines(scene)
         return [Line(self._arrival_s(line.received_s), line.text) for line in lines]
+
+
+class MeterLeads:
+    """The sensors on a polled meter, which are followed finely between its readings."""
+
+    def __init__(self, sensors: Sequence[AnySensor], start_s: float) -> None:
+        self._sensors = sensors
+        self._next_s = start_s
+        self._latest: dict[str, float] = {}
+
+    def read(self, time_s: float, scene_at: SceneAt) -> dict[str, float]:
+        """Each sensor's value by its input, in the unit that the meter reads."""
+        if time_s >= self._next_s:
+            first_s = max(self._next_s, time_s - _MAX_CATCH_UP_S)
+            count = math.floor((time_s - first_s) * _LEADS_RATE_HZ) + 1
+            scene = scene_at(first_s + np.arange(count) / _LEADS_RATE_HZ, _LEADS_RATE_HZ)
+            self._next_s = first_s + count / _LEADS_RATE_HZ
+            for sensor in self._sensors:
+                value = sensor.render(scene)[-1] * sensor.parameters.gain
+                self._latest[sensor.channel.input] = float(value)
+        return self._latest

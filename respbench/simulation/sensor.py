@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from respbench.config.quantities import conversion, is_convertible
-from respbench.config.rig import DAQ, Channel
+from respbench.config.rig import COUNT, Channel
 from respbench.config.schema import AnyCase, Schema
 from respbench.instruments.roles import Line
 from respbench.simulation.scene import Answer, Scene, Site
@@ -81,11 +81,14 @@ class Sensor(Model, ABC, Generic[Parameters]):
         return bool(self.channel.scale) and is_convertible(unit, self.channel.unit or "V")
 
     def volts_for(self, values: Array, unit: str) -> Array:
-        """The volts that the channel's scale and zero turn back into `values`."""
-        factor, shift = conversion(unit, self.channel.unit or "V")
+        """The volts that the channel's scale and zero turn back into `values`.
+
+        On a meter they are not volts, but whatever it reads.
+        """
+        factor, shift = conversion(unit, self.channel.unit or self.channel.raw_unit)
         scale, offset = self._conversion
         raw = (values * factor + (shift - offset)) / scale
-        return raw if self.channel.source == DAQ else (raw - self.zero) * self.volts_per_count
+        return (raw - self.zero) * self.volts_per_count if self.channel.raw_unit == COUNT else raw
 
     @cached_property
     def zero(self) -> float:

@@ -11,7 +11,7 @@ from respbench.instruments.roles import Line, Packet, Waveform
 from respbench.simulation.bench import MechanicalChest
 from respbench.simulation.checks import check_simulation, line_model_name
 from respbench.simulation.front_end import FrontEnd
-from respbench.simulation.links import PacketRadio, Radio, TextRadio
+from respbench.simulation.links import MeterLeads, PacketRadio, Radio, TextRadio
 from respbench.simulation.people.person import Person
 from respbench.simulation.scene import Answer, Body, Reading, Scene, SceneCue, SceneStep
 from respbench.simulation.sensor import AnySensor, Model
@@ -43,6 +43,7 @@ class World:
         self._cue: SceneCue | None = None
         self._cues: tuple[SceneCue, ...] = ()
         self._radios: dict[str, Radio] = {}
+        self._leads: dict[str, MeterLeads] = {}
         self._meter_random = self._random("meter")
         self._chunk_start_s = 0.0
         self.configure({}, 1000.0)
@@ -89,6 +90,12 @@ class World:
             self._radios[link_name] = self._radio(link_name)
             self._radios[link_name].advance(self.time_s, self._scene)
         return self._radios[link_name].receive(self.time_s)
+
+    def read_meter(self, link_name: str, quantity: str, time_s: float) -> float:
+        """What a polled meter finds at a moment that may lie a little ahead of the DAQ's."""
+        if link_name not in self._leads:
+            self._leads[link_name] = MeterLeads(self._sensors_on(link_name), time_s)
+        return self._leads[link_name].read(time_s, self._scene).get(quantity, 0.0)
 
     def begin_step(self, name: str, settings: Mapping[str, Quantity | str]) -> None:
         self._step, self._cue = SceneStep(name, self.time_s, dict(settings)), None
@@ -177,5 +184,7 @@ class World:
             parameters = model.parameters_type.model_validate(settings.lines)
             source = model(parameters, self._random("lines", name))
             return TextRadio(settings, source, self._chunk_start_s, random)
-        sensors = [self._sensor(n, c) for n, c in self.rig.channels.items() if c.source == name]
-        return PacketRadio(settings, rate_hz, sensors, self._chunk_start_s, random)
+        return PacketRadio(settings, rate_hz, self._sensors_on(name), self._chunk_start_s, random)
+
+    def _sensors_on(self, link_name: str) -> list[AnySensor]:
+        return [self._sensor(n, c) for n, c in self.rig.channels.items() if c.source == link_name]

@@ -14,8 +14,9 @@ from respbench.simulation.emulators.bench import EmulatedBench
 from respbench.simulation.emulators.clock import EmulatorClock
 from respbench.simulation.emulators.galil import GalilEmulator
 from respbench.simulation.emulators.grbl import GrblEmulator
+from respbench.simulation.emulators.meters import bench_multimeter
 from respbench.simulation.emulators.relays import RelayEmulator
-from respbench.simulation.emulators.scpi import GeneratorEmulator, MeterEmulator
+from respbench.simulation.emulators.scpi import GeneratorEmulator
 from respbench.simulation.emulators.zaber import ZaberEmulator
 
 SHORT_TIMEOUT_S = 0.25
@@ -92,7 +93,7 @@ def generator(transport="tcp", **keys):
 
 def meter(transport="tcp", **keys):
     keys = {"power_line_cycles": 0.02} | keys
-    return joined(MeterEmulator(READINGS.__getitem__), "scpi-meter", transport, **keys)
+    return joined(bench_multimeter(READINGS.__getitem__), "scpi-meter", transport, **keys)
 
 
 def wait_until(condition, within_s=20):

@@ -11,7 +11,7 @@ from respbench.instruments.roles import InstrumentError
 from respbench.instruments.visa import resource_name
 from tests.instruments.harness import RELAYS, STAGE, make_driver, rig_from
 
-REAL_RIGS = ("bench", "bench-galil", "stretcher", "study", "electronics")
+REAL_RIGS = [path.stem for path in SHIPPED_RIGS.glob("*.yaml") if "simulated" not in path.stem]
 PACKETS = "driver: packets, address: COM1, sample_rate: 1 Hz, fields: {x: int16}, checksum: sum8"
 
 

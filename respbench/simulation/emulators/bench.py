@@ -16,6 +16,7 @@ from respbench.instruments.modbus_relays import ModbusConfig
 from respbench.instruments.motion import ControllerConfig
 from respbench.instruments.ni_daq import NiDaqConfig
 from respbench.instruments.packet_sensor import PacketConfig
+from respbench.instruments.polled_meter import PolledMeterConfig
 from respbench.instruments.scpi_generator import ScpiGeneratorConfig
 from respbench.simulation.emulators.carriage import Array
 from respbench.simulation.emulators.clock import EmulatorClock
@@ -30,10 +31,11 @@ from respbench.simulation.emulators.daq_models import (
 from respbench.simulation.emulators.faults import Emulator
 from respbench.simulation.emulators.galil import GalilEmulator
 from respbench.simulation.emulators.links import LineEmulator, LinkEmulator, PacketEmulator
+from respbench.simulation.emulators.meters import MeterEmulator, bench_multimeter, emulate_meter
 from respbench.simulation.emulators.physics import Physics
 from respbench.simulation.emulators.relays import RelayEmulator
 from respbench.simulation.emulators.rig_file import as_yaml, with_real_drivers
-from respbench.simulation.emulators.scpi import GeneratorEmulator, MeterEmulator
+from respbench.simulation.emulators.scpi import GeneratorEmulator
 from respbench.simulation.emulators.stages import StageEmulator, emulate_stage
 from respbench.simulation.world import World
 
@@ -57,7 +59,7 @@ class EmulatedBench:
         self.load: RelayEmulator | None = None
         self.generator: GeneratorEmulator | None = None
         self.meter: MeterEmulator | None = None
-        self.links: dict[str, LinkEmulator] = {}
+        self.links: dict[str, LinkEmulator | MeterEmulator] = {}
         on_person = rig.stage is None if on_person is None else on_person
         self._physics = Physics(World(rig, seed=seed, on_person=on_person), self.clock)
         self._rig = with_real_drivers(rig)
@@ -108,11 +110,12 @@ class EmulatedBench:
             channel, on_change = rig.generator.channel, self._physics.set_waveform
             self.generator = self._own(GeneratorEmulator(channel=channel, on_change=on_change))
         if rig.meter:
-            self.meter = self._own(MeterEmulator(self._physics.measure))
-        self.links = {name: self._start_link(config) for name, config in rig.links.items()}
-        if self.links:
+            self.meter = self._own(bench_multimeter(self._physics.measure))
+        self.links = {name: self._start_link(name, config) for name, config in rig.links.items()}
+        talkers = {n: link for n, link in self.links.items() if not isinstance(link, MeterEmulator)}
+        if talkers:
             closing = threading.Event()
-            pump = threading.Thread(target=self._pump_links, args=(closing,), daemon=True)
+            pump = threading.Thread(target=self._pump_links, args=(talkers, closing), daemon=True)
             pump.start()
             self._stack.callback(pump.join)
             self._stack.callback(closing.set)
@@ -171,14 +174,16 @@ class EmulatedBench:
             )
         )
 
-    def _start_link(self, config: DeviceConfig) -> LinkEmulator:
+    def _start_link(self, name: str, config: DeviceConfig) -> LinkEmulator | MeterEmulator:
+        if isinstance(config, PolledMeterConfig):
+            return self._own(emulate_meter(config, partial(self._physics.read_meter, name)))
         if isinstance(config, PacketConfig):
             return self._own(PacketEmulator(config))
         assert isinstance(config, LineConfig)
         return self._own(LineEmulator(config))
 
-    def _pump_links(self, closing: threading.Event) -> None:
+    def _pump_links(self, links: Mapping[str, LinkEmulator], closing: threading.Event) -> None:
         while not closing.wait(_PUMP_EVERY_S):
-            for name, link in self.links.items():
+            for name, link in links.items():
                 for message in self._physics.link_messages(name):
                     link.send(message)

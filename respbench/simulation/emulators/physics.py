@@ -81,12 +81,18 @@ class Physics:
 
     def link_messages(self, name: str) -> list[Packet | Line]:
         with self._lock:
-            if time.monotonic() - self._read_at_s > _DAQ_HAS_LEFT_S:
-                self._idle()
+            self._idle()
             return self._world.link_messages(name)
+
+    def read_meter(self, name: str, quantity: str) -> float:
+        with self._lock:
+            self._idle()
+            return self._world.read_meter(name, quantity, self._clock.now_s() - self._zero_s)
 
     def _idle(self) -> None:
         """With no DAQ to move the world on, the clock does."""
+        if time.monotonic() - self._read_at_s <= _DAQ_HAS_LEFT_S:
+            return
         if self._reader is not None:
             self._world.configure({}, _IDLE_RATE_HZ)
             self._reader = None

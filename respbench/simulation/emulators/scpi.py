@@ -1,4 +1,4 @@
-"""A 33500B-like function generator and a 34461A-like multimeter."""
+"""What emulated SCPI instruments share, and a 33500B-like function generator."""
 
 import math
 from abc import abstractmethod
@@ -8,15 +8,16 @@ from collections.abc import Callable
 from respbench.instruments.roles import Waveform
 from respbench.simulation.emulators.server import DialogueServer
 
-_INFINITY = 9.9e37
+INFINITY = 9.9e37
 _QUEUE_LENGTH = 20
 _SOURCE_OHM = 50.0
 
 
-class _ScpiEmulator(DialogueServer):
+class ScpiEmulator(DialogueServer):
     """A command gets no reply, and a bad query none either: faults go to the error queue."""
 
-    def __init__(self, model: str) -> None:
+    def __init__(self, model: str, line_end: str = "\n") -> None:
+        self._line_end = line_end
         self._identity = f"respbench,{model} (emulated),0,1.0"
         self._errors: deque[str] = deque()
         super().__init__()
@@ -41,7 +42,7 @@ class _ScpiEmulator(DialogueServer):
                 self._note('-113,"Undefined header"')
             except ValueError:
                 self._note('-222,"Data out of range"')
-        return b"" if reply is None else f"{reply}\n".encode()
+        return b"" if reply is None else f"{reply}{self._line_end}".encode()
 
     def _refuse(self, request: bytes) -> bytes:
         if request.upper().startswith((b"*", b"SYST")):
@@ -56,7 +57,7 @@ class _ScpiEmulator(DialogueServer):
             self._errors[-1] = '-350,"Queue overflow"'
 
 
-class GeneratorEmulator(_ScpiEmulator):
+class GeneratorEmulator(ScpiEmulator):
     """Wakes expecting a 50 ohm load, so that an open input sees twice the volts that are set.
 
     It also wakes as a careless last user left it, and choosing a function clears none of that.
@@ -128,7 +129,7 @@ class GeneratorEmulator(_ScpiEmulator):
         numbers = {
             "FUNC:SQU:DCYC": self._duty_percent,
             "FREQ": self._frequency_hz,
-            "OUT:LOAD": min(self._load_ohm, _INFINITY),
+            "OUT:LOAD": min(self._load_ohm, INFINITY),
             **{key: volts * self._divider for key, volts in self._open_circuit_v.items()},
         }
         return words[name] if name in words else f"{numbers[name]:+.13E}"
@@ -142,64 +143,26 @@ class GeneratorEmulator(_ScpiEmulator):
             case "OUT:POL", "NORM" | "INV":
                 self._is_inverted = argument == "INV"
             case "FUNC:SQU:DCYC", _:
-                self._duty_percent = _within(float(argument), 0.01, 99.99)
+                self._duty_percent = within(float(argument), 0.01, 99.99)
             case "OUT:LOAD", _:
-                self._load_ohm = _within(float(argument), 1, math.inf)
+                self._load_ohm = within(float(argument), 1, math.inf)
             case "FUNC", "SIN" | "SQU" | "DC":
                 self._function = argument
             case "FREQ", _:
-                self._frequency_hz = round(_within(float(argument), 1e-6, 20e6), 6)
+                self._frequency_hz = round(within(float(argument), 1e-6, 20e6), 6)
             case "VOLT:UNIT", "VPP":
                 pass
             case "VOLT" | "VOLT:OFFS", _:
                 volts = self._open_circuit_v | {name: round(float(argument) / self._divider, 4)}
-                _within(volts["VOLT"], 0.002, 20)
+                within(volts["VOLT"], 0.002, 20)
                 swing_v = 0 if self._function == "DC" else volts["VOLT"] / 2
-                _within(abs(volts["VOLT:OFFS"]) + swing_v, 0, 10)
+                within(abs(volts["VOLT:OFFS"]) + swing_v, 0, 10)
                 self._open_circuit_v = volts
             case _:
                 raise KeyError(name)
 
 
-class MeterEmulator(_ScpiEmulator):
-    """`measure` gives the true value in `V`, `A` or `ohm`."""
-
-    def __init__(self, measure: Callable[[str], float]) -> None:
-        self._measure = measure
-        self._function = "VOLT:DC"
-        self._overloaded = False
-        super().__init__("34461A")
-
-    def overload(self) -> None:
-        self._overloaded = True
-
-    def heal(self) -> None:
-        super().heal()
-        self._overloaded = False
-
-    def _execute(self, header: str, argument: str) -> str | None:
-        functions = {
-            "VOLT:DC": ("V", 1000.0),
-            "CURR:DC": ("A", 3.0),
-            "RES": ("ohm", 1.2e8),
-            "FRES": ("ohm", 1.2e8),
-        }
-        if header == "READ?":
-            unit, highest = functions[self._function]
-            value = self._measure(unit)
-            if self._overloaded or not abs(value) <= highest:
-                value = math.copysign(_INFINITY, value)
-            return f"{value:+.8E}"
-        if header.startswith("CONF:") and header[5:] in functions:
-            self._function = header[5:]
-        elif header != f"SENS:{self._function}:NPLC":
-            raise KeyError(header)
-        elif float(argument) not in (0.02, 0.2, 1, 10, 100):
-            raise ValueError(argument)
-        return None
-
-
-def _within(value: float, lowest: float, highest: float) -> float:
+def within(value: float, lowest: float, highest: float) -> float:
     if not lowest <= value <= highest:
         raise ValueError(value)
     return value

@@ -1,6 +1,6 @@
 """An ideal sensor of circumference or its rate of change, for a channel that names no model."""
 
-from respbench.config.rig import DAQ
+from respbench.config.rig import COUNT, DAQ
 from respbench.simulation.scene import Scene
 from respbench.simulation.sensor import Sensor, SensorParameters
 from respbench.simulation.signals import Array, Slope
@@ -8,6 +8,7 @@ from respbench.simulation.signals import Array, Slope
 # What fills the input's range: more than the deepest breath, and than all but a forced blow.
 _FULL_SCALE = {"mm": 150.0, "mm/s": 250.0}
 _LINK_MID_SCALE = 2048
+_AT_REST = {"ohm": 1e3, "F": 1e-10, "H": 1e-3, "A": 1e-3}  # on a meter
 
 
 class GenericSensor(Sensor[SensorParameters]):
@@ -30,5 +31,8 @@ class GenericSensor(Sensor[SensorParameters]):
         """The output at rest, and the room that is left beside it."""
         if self.channel.source == DAQ:
             return self.zero, max(self.channel.range_v - abs(self.zero), 0.0)
+        if self.channel.raw_unit != COUNT:
+            rest = self.zero or _AT_REST.get(self.channel.raw_unit, 1.0)
+            return rest, abs(rest)
         swing_v = _LINK_MID_SCALE * self.volts_per_count
         return (0.0 if self.channel.zero else swing_v), swing_v
