@@ -48,7 +48,7 @@ class GradedWarning(str):
     """A warning that says how much it matters and what to do. As a string, it is both sentences.
 
     grave: someone was harmed, or figures are wrong or absent until it is mended.
-    caution: the figures stand, but may mislead. note: worth knowing, and changes no figure.
+    caution: the figures stand, but may mislead. note: worth knowing, and no more.
     The page states a remedy once for all the warnings that share it, so keep names out of it.
     """
 

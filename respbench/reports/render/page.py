@@ -13,10 +13,12 @@ from respbench.reports.render import summary
 from respbench.reports.render.display import printable, rows_of, show_table
 from respbench.reports.render.figures import SavedFigure
 from respbench.reports.render.numbers import show_headline
+from respbench.reports.wording import counted
 
 MAX_ROWS = 100
 MAX_IMAGE_BYTES = 10_000_000  # a third more as base64
-_MAX_OPEN_ROWS = 16
+_MAX_OPEN_ROWS = 20
+_MAX_UNSHRUNK_IN = 4.2  # a taller key figure is small on the first screen, and is shown again
 _WIDTH_CHARS = 112  # what fits across A4 at the size in which tables are printed
 
 
@@ -42,14 +44,17 @@ def render_page(
     drawn = [saved for own in figures for saved in own if not saved.failure]
     failed = [_not_drawn(saved) for own in figures for saved in own if saved.failure]
     key_figure = next((s for s in drawn if s.figure.key), drawn[0] if drawn else None)
+    fits = key_figure and key_figure.figure.size_in[1] <= _MAX_UNSHRUNK_IN
     page = environment.get_template("page.html").render(
         report=report,
         warnings=summary.grouped_warnings([*report.graded_warnings, *failed]),
         sections=list(zip(report.sections, figures, strict=True)),
         key_figure=key_figure,
+        only_on_top=key_figure if fits else None,
         images=_embedded(figures),
         files=files,
         summary=summary,
+        counted=counted,
         show_table=show_table,
         show_headline=show_headline,
         is_open=_is_open,

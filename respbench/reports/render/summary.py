@@ -20,13 +20,14 @@ from respbench.reports.model import (
 from respbench.reports.plotting import axis_label
 from respbench.reports.prefixes import shown_unit
 from respbench.reports.render.numbers import NOT_A_NUMBER, show_number, with_unit
+from respbench.reports.wording import counted
 
 _MAX_LEADING, _MAX_LEADING_OF_ONE_SECTION = 6, 4
 _OUTCOMES = ("fail", "not measured", "incomplete", "pass")
 GRADE_HEADINGS: Mapping[Grade, str] = {
     "grave": "Grave: act on these before using the figures",
     "caution": "Caution: the figures may mislead",
-    "note": "Notes: no figure is affected",
+    "note": "Notes: worth knowing",
 }
 PUBLISHED_BANNER = (
     "Published method: this report repeats a study's own procedure (--method published), "
@@ -61,10 +62,6 @@ def caveat(report: Report) -> str:
     if report.method == "published":
         words.append("published method")
     return ", ".join(words).capitalize()
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def grouped_warnings(warnings: Sequence[GradedWarning]) -> dict[Grade, list[WarningGroup]]:

@@ -191,17 +191,17 @@ def summarise(results: Results, options: ComparatorOptions, method: Method) -> S
         _METHOD,
         [_totals(every), errors, _intervals(every)],
         [figure],
-        headlines=list(_headlines(errors, options.intervals_s)),
+        headlines=[_headline(errors, min(options.intervals_s))],
         methods_sentence="A comparator with hysteresis was modelled in software on the unfiltered "
         "samples, and its rising edges in each interval were scaled to a rate per minute.",
     )
 
 
-def _headlines(errors: Table, intervals_s: Sequence[float]) -> Iterator[Headline]:
-    for interval_s in dict.fromkeys((min(intervals_s), max(intervals_s))):
-        rows = [row for row in errors.rows if row["interval_s"] == interval_s]
-        label = f"Mean error of a {interval_s:g} s count"
-        yield worst_headline(label, errors, "mae_per_min", rows=rows)
+def _headline(errors: Table, interval_s: float) -> Headline:
+    """Of the shortest interval: a long one may hold whole cycles, and so have no error."""
+    rows = [row for row in errors.rows if row["interval_s"] == interval_s]
+    label = f"Mean error of a {interval_s:g} s count"
+    return worst_headline(label, errors, "mae_per_min", rows=rows)
 
 
 def _totals(every: list[tuple[RunFacts, Counted]]) -> Table:
