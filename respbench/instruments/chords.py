@@ -8,7 +8,7 @@ import numpy as np
 from respbench.config.trajectory import Array, Trajectory
 
 MIN_CHORD_S = 0.03  # a serial line and an 8-bit planner must keep up
-_MAX_CHORD_S = 2.0  # fifteen of these are what the stage runs on for, if the computer dies
+_MAX_CHORD_S = 2.0  # it queues about twenty, and runs on for those if the computer dies
 _SHARE_OF_TRAVEL = 1e-3  # how far a chord may stray from the curve
 _FITTING_PASSES = 30
 

@@ -69,11 +69,16 @@ def _recording(plan: Plan, rig: Rig) -> Iterator[Fault]:
             cause = f"{' and '.join(names)} are both on the DAQ's input {daq_input}"
             yield ("record",), cause, "Record one of them, or correct the rig file."
     rate_hz, count = plan.protocol.sample_rate_hz, len(by_input)
-    if rig.daq and rate_hz * count > rig.daq.max_sample_rate_hz:
+    is_written = nearest("sample_rate", plan.document.data()) or plan.document.lost_any(
+        ("sample_rate",)
+    )
+    if count and not is_written:
+        yield ("sample_rate",), "'sample_rate' is missing or empty", "A DAQ channel needs it."
+    elif rig.daq and rate_hz * count > rig.daq.max_sample_rate_hz:
         limit_hz = rig.daq.max_sample_rate_hz
         cause = f"{count} × {rate_hz:g} Hz is beyond the DAQ's {limit_hz:g} samples a second"
         yield ("sample_rate",), cause, f"Use at most {limit_hz / count:g} Hz, or fewer channels."
-    if 0 < rate_hz < 10:
+    if rate_hz < 10:
         yield (
             ("sample_rate",),
             f"{rate_hz:g} Hz is too slow to follow breaths",

@@ -150,7 +150,7 @@ class Protocol(Schema):
         default="optional", description="Whether a run needs --subject."
     )
     sample_rate_hz: Hertz = Field(
-        default=0.0, alias="sample_rate", gt=0, description="Of each DAQ channel."
+        default=100.0, alias="sample_rate", gt=0, description="Of each DAQ channel, which needs it."
     )
     record: Names = Field(default=(), description="Channels of the rig, and links to listen to.")
     seed: int = Field(default=0, description="With the subject's ID, it fixes random orders.")
@@ -169,4 +169,4 @@ class Protocol(Schema):
 
 # Fields without which a protocol cannot run. They have defaults above only so that a file that
 # lacks one, or has one wrong, can still have the rest of its faults found.
-REQUIRED_KEYS = ("sample_rate", "record", "steps")
+REQUIRED_KEYS = ("record", "steps")

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from respbench import open_archive, run
 from respbench.config.trajectory import Sine
 from respbench.instruments.chords import chords_of_cycle
 from respbench.instruments.roles import InstrumentError
@@ -11,11 +12,13 @@ from tests.instruments.harness import (
     SERIAL,
     SHORT_TIMEOUT,
     SHORT_TIMEOUT_S,
+    emulated,
     grbl,
     home,
     wait_for_rest,
     wait_until,
 )
+from tests.support.commands import respbench
 
 
 @pytest.mark.parametrize("transport", ["tcp", SERIAL])
@@ -196,3 +199,22 @@ def test_opening_with_nothing_listening_fails_and_closing_is_still_safe():
         with pytest.raises(InstrumentError, match=r"connection failed.*address"):
             stage.open()
         stage.close()
+
+
+def test_doctor_reaches_it_and_a_run_warns_that_it_has_no_switch(tmp_path):
+    rig = """
+        name: by-hand
+        stage: {driver: grbl, address: EDIT-ME, homing: no, travel: 9 mm, max_speed: 8 mm/s}
+        channels: {}
+    """
+    (tmp_path / "p.yaml").write_text(
+        "{name: p, record: position, steps: [{name: a, set: {position: 1 mm}, duration: 0.3 s}]}"
+    )
+    with emulated(rig) as (bench, _):
+        served = tmp_path / "rig.yaml"
+        served.write_text(bench.rig_text())
+        assert "stage: GRBL 1.1h" in respbench("doctor", "--rig", served).out
+        path = run(tmp_path / "p.yaml", served, tmp_path, make_report=False, quiet=True).archive
+    with open_archive(path) as archive:
+        assert "Put it at zero" in archive.events[0].text
+        assert archive.signals["position"].raw()[-1] == 1

@@ -89,3 +89,13 @@ def test_a_piece_refused_in_mid_motion_stops_the_stage(connect):
         wait_until(
             lambda: {b"STA", b"!"} & {*emulator.requests} or b"stop" in b"".join(emulator.requests)
         )
+
+
+def test_the_travel_that_a_motion_needs_counts_from_where_the_stage_stands(connect):
+    with connect(speed=100) as (stage, emulator):
+        home(stage)
+        stage.start_move(36)
+        wait_for_rest(stage)
+        with pytest.raises(InstrumentError, match="outside the rig's travel of 45 mm"):
+            stage.start_trajectory(trajectory("triangle"))
+        assert not emulator.is_moving

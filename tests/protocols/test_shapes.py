@@ -82,3 +82,10 @@ def test_each_fault_is_named_once(keys, cause):
         steps_of(f"{keys}, duration: 2 cycles")
     (problem,) = raised.value.problems
     assert cause in problem.cause
+
+
+def test_only_a_daq_channel_needs_a_sample_rate():
+    protocol = "{name: p, record: [%s], steps: [{name: a, set: {position: 1 mm}, duration: 1 s}]}"
+    assert load_setup(archived(protocol % "position", "p.yaml"), archived(RIG, "rig.yaml"))
+    with pytest.raises(InputError, match="'sample_rate' is missing"):
+        load_setup(archived(protocol % "chest", "p.yaml"), archived(RIG, "rig.yaml"))
