@@ -2,11 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 from respbench.acquisition.interface import Controls, OperatorInterface, Prompt, RunView
-from respbench.config.document import Document, Location, load_document
+from respbench.config.document import Document, Location
 from respbench.config.errors import BadValueError, suggest
 from respbench.protocols.plan import Plan
 from respbench.protocols.questions import Question
@@ -29,9 +28,9 @@ class AnswersFile(OperatorInterface):
     time; a list gives one value for each time that the question is put, in order.
     """
 
-    def __init__(self, path: Path, plan: Plan, resumed_steps: Collection[int] = ()) -> None:
+    def __init__(self, document: Document, plan: Plan, resumed_steps: Collection[int] = ()) -> None:
         self._to_come = set(resumed_steps or range(len(plan.steps) + 1))
-        self._document = load_document(path)
+        self._document = document
         self._askings = list(_askings(plan))
         self._answers: dict[tuple[int, str], str] = {}
         self._controls: Controls | None = None

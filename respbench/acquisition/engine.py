@@ -144,12 +144,17 @@ def _reason(trouble: BaseException) -> str:
 def _seal(journal: JournalWriter, ending: Ending, unsafe: Sequence[str]) -> Ended:
     journal.append(ending)
     try:
-        archive = seal_journal(journal.path, journal.close())
+        unwritten = journal.close()  # first, as it may move the journal
+        archive = seal_journal(journal.path, unwritten)
     except Exception as error:
-        reason = (
-            f"{ending.reason}\n{_reason(error)}\nThe recording is safe in {journal.path}. "
+        whereabouts = (
+            f"The recording is safe in {journal.path}. "
             f'Seal it with: respbench recover "{journal.path.parent}"'
+            if journal.path.is_file()
+            else f"The recording was in {journal.path}, which is no longer there. If its disk was "
+            "disconnected, connect it and run `respbench recover` on that folder."
         )
+        reason = f"{ending.reason}\n{_reason(error)}\n{whereabouts}"
         return Ended("failed", reason.strip(), None, tuple(unsafe))
     return Ended(ending.status, ending.reason, archive, tuple(unsafe))
 

@@ -10,7 +10,8 @@ from pathlib import Path
 from respbench.acquisition.position import MAX_RATE_HZ
 from respbench.archive.disk import free_bytes, require_folder, safe_file_name
 from respbench.archive.journal import SUFFIX
-from respbench.archive.journal_writer import SPARE_BYTES, JournalWriter, holding
+from respbench.archive.journal_writer import SPARE_BYTES, JournalWriter
+from respbench.archive.locks import holding
 from respbench.config.errors import InputError, Problem
 from respbench.config.rig import Rig
 from respbench.protocols.checks import recorded_channels

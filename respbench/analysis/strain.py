@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from respbench.analysis.arrays import Floats
 from respbench.analysis.descriptive import fit_line
@@ -43,16 +42,6 @@ class Drift:
     cycles_compared: int
     baseline: float
     swing: float
-
-
-def bridge_resistance_ohm(volts: ArrayLike, excitation_v: float, resistor_ohm: float) -> Floats:
-    """The sensor's, in a bridge with three equal resistors whose output rises with it.
-
-    NaN where no resistance could give that output.
-    """
-    share = 0.5 + np.asarray(volts, dtype=np.float64) / excitation_v
-    share = np.where((share > 0) & (share < 1), share, np.nan)
-    return np.asarray(resistor_ohm * share / (1 - share))
 
 
 def split_loops(strain: Floats) -> list[slice]:

@@ -7,13 +7,26 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from respbench.config.document import Document, load_document, parse_document
+from respbench.api.arguments import FileOrMapping, as_document
+from respbench.config.document import Document, parse_document
 from respbench.config.errors import BadValueError, InputError, Problem, RespbenchError
 from respbench.config.schema import validate
+from respbench.config.text import without_home
 from respbench.dataset.facts import NotMeasurableError
-from respbench.dataset.finding import RunFiles, find_runs, pooling_key
+from respbench.dataset.finding import Found, RunFiles, find_runs, pooling_key
+from respbench.protocols.schema import SHIPPED_PROTOCOLS
 from respbench.reports.definition import Options
-from respbench.reports.model import Column, Limit, Method, Missing, Report, Section
+from respbench.reports.model import (
+    Column,
+    Grade,
+    GradedWarning,
+    Limit,
+    Method,
+    Missing,
+    Report,
+    Section,
+    graded,
+)
 from respbench.reports.parallel import map_with_helpers
 from respbench.reports.requests import read_requests
 from respbench.sections.catalogue import ANALYSES, AUTOMATIC
@@ -38,28 +51,38 @@ class _Job:
     method: Method
 
 
+@dataclass(frozen=True)
+class _Measured:
+    results: list[Any]  # one for each request
+    failed_edits: list[str]
+
+
 def build_report(
     paths: Sequence[Path],
     *,
     method: Method = "default",
     analyses: Sequence[str] = (),
-    protocol: Path | None = None,
+    protocol: FileOrMapping | None = None,
     jobs: int = 1,
 ) -> Report:
     """With `protocol`, its `report` entries replace those in the archives, and versions pool."""
+    document = as_document(protocol, "protocol", SHIPPED_PROTOCOLS) if protocol else None
     found = find_runs(paths)
-    if not found.runs:
-        raise InputError(*found.unusable)
-    groups = _group(found.runs, pool_versions=protocol is not None)
-    requests = {label: _requests(runs[0], protocol, analyses) for label, runs in groups.items()}
+    groups = _group(found.runs, pool_versions=document is not None)
+    faults: list[str] = [_warning(found, each, "grave", "Not used: ") for each in found.unusable]
+    requests = {
+        label: _requests(runs[0], document, analyses, faults) for label, runs in groups.items()
+    }
     work = [_Job(run, requests[label], method) for label, runs in groups.items() for run in runs]
     by_run = map_with_helpers(_measure, work, min(jobs, len(work)) - 1)
-    measured = {job.run.facts.number: own for job, own in zip(work, by_run, strict=True)}
-    sections, faults = [], [f"Not used: {problem}" for problem in found.unusable]
+    measured = {job.run.facts.number: own.results for job, own in zip(work, by_run, strict=True)}
+    sections, is_short = [], False
     for label, runs in groups.items():
         for i, request in enumerate(requests[label]):
             results = [(run, measured[run.facts.number][i]) for run in runs]
-            if section := _summarise(request.options, results, method, faults):
+            section, has_failed = _summarise(request.options, results, method, faults)
+            is_short |= has_failed and not request.automatic
+            if section:
                 sections.append(_labelled(section, label) if len(groups) > 1 else section)
     names = dict.fromkeys(run.headers[0].info.protocol_name or "Recording" for run in found.runs)
     used = [run for run in found.runs if not run.facts.left_out]
@@ -68,7 +91,16 @@ def build_report(
         method=method,
         sources=[source for run in found.runs for source in run.sources()],
         sections=sections,
-        notices=[*found.notices, *_pooling_notices(groups), *_run_notices(found.runs)],
+        notices=[
+            *(_warning(found, notice, "caution") for notice in found.notices),
+            *_pooling_notices(groups),
+            *_run_notices(found.runs),
+            *(
+                GradedWarning(f"{text}, so that edit changed nothing.", "Correct its time.")
+                for own in by_run
+                for text in own.failed_edits
+            ),
+        ],
         corrections=[
             f"{header.path.name}: {text}"
             for run in found.runs
@@ -76,8 +108,13 @@ def build_report(
             for text in header.corrected.applied
         ],
         faults=faults,
-        incomplete=not used or any(run.missing_steps() for run in used),
+        incomplete=is_short or not used or any(run.missing_steps() for run in used),
     )
+
+
+def _warning(found: Found, problem: Problem, grade: Grade, prefix: str = "") -> GradedWarning:
+    finding = found.published(str(replace(problem, remedy="")))
+    return GradedWarning(prefix + finding, found.published(problem.remedy), grade)
 
 
 def _group(runs: Sequence[RunFiles], pool_versions: bool) -> dict[str, list[RunFiles]]:
@@ -91,35 +128,50 @@ def _group(runs: Sequence[RunFiles], pool_versions: bool) -> dict[str, list[RunF
 
 def _pooling_notices(groups: dict[str, list[RunFiles]]) -> Iterator[str]:
     if len(groups) > 1:
-        yield (
-            f"These archives are of {len(groups)} kinds, reported apart: {'; '.join(groups)}. "
+        yield GradedWarning(
+            f"These archives are of {len(groups)} kinds, reported apart: {'; '.join(groups)}.",
             "To pool versions of a protocol, name one with --protocol. Simulated and real runs "
-            "are never pooled."
+            "are never pooled.",
         )
     for runs in groups.values():
         if len(versions := {pooling_key(run) for run in runs}) > 1:
-            yield f"{len(versions)} protocol versions are pooled here, as --protocol asked."
+            finding = f"{len(versions)} protocol versions are pooled here, as --protocol asked."
+            yield GradedWarning(finding, "Check that their steps mean the same.", "note")
 
 
 def _run_notices(runs: Sequence[RunFiles]) -> Iterator[str]:
     for run in runs:
         label, last = run.facts.label, run.headers[-1]
         if run.facts.left_out:
-            yield f"{label} is left out: {run.facts.left_out}."
+            yield GradedWarning(f"{label} is left out: {run.facts.left_out}.", grade="note")
         elif missing := run.missing_steps():
             ending = f"{last.status}: {last.reason.rstrip('.')}" if last.reason else last.status
             why = "skipped or left out" if last.status == "complete" else ending
-            yield f"{label} lacks {missing} of its planned steps, or their answers ({why})."
+            yield GradedWarning(
+                f"{label} lacks {missing} of its planned steps, or their answers ({why}).",
+                "`respbench resume` runs the steps that were never reached.",
+            )
         elif last.status != "complete":
-            yield f"{label} ended as {last.status}: {last.reason}"
+            finding = f"{label} ended as {last.status}: {last.reason}"
+            yield GradedWarning(finding, "`respbench show` tells what happened.")
 
 
-def _requests(run: RunFiles, protocol: Path | None, only: Sequence[str]) -> list[_Request]:
+def _requests(
+    run: RunFiles, protocol: Document | None, only: Sequence[str], faults: list[str]
+) -> list[_Request]:
     name = f"the protocol in {run.headers[0].path.name}"
-    document = parse_document(run.protocol_text or "report: []", name)
-    document = load_document(protocol) if protocol else document
+    document = protocol or parse_document(run.protocol_text or "report: []", name)
     named = read_requests(document, ANALYSES)
-    document.raise_problems()
+    if protocol:
+        document.raise_problems()
+    # An archive cannot be edited, so an entry that cannot be read here must not sink the others.
+    for i, entry in enumerate(document.data(("report",)) or ()):
+        analysis = str(entry.get("analysis")) if isinstance(entry, dict) else ""
+        own = [p for p in document.problems if p.place.startswith(f"report[{i + 1}]")]
+        if own and (not only or analysis in only):
+            finding = f"No {analysis} analysis, which {name} asks for: {own[0].cause}."
+            remedy = "Install its package, give its file as --plugin, or give another --protocol."
+            faults.append(GradedWarning(finding, remedy, "grave"))
     listed = {options.analysis for options in named}
     requests = [_Request(o) for o in named if o.enabled and (not only or o.analysis in only)]
     for name in dict.fromkeys(only or AUTOMATIC):
@@ -142,9 +194,9 @@ def _default_options(name: str) -> Options:
     return options
 
 
-def _measure(job: _Job) -> list[Any]:
+def _measure(job: _Job) -> _Measured:
     results: list[Any] = []
-    with job.run.open() as run:
+    with job.run.open(even_if_left_out=True) as run:
         for request in job.requests:
             analysis = ANALYSES.load(request.options.analysis)
             try:
@@ -155,20 +207,24 @@ def _measure(job: _Job) -> list[Any]:
                     results.append(analysis.measure(run, request.options, job.method))
             except Exception as error:  # one analysis of one run must not sink the rest
                 results.append(_no_result(error))
-    return results
+    return _Measured(results, [text for part in run.parts for text in part.failed_edits])
 
 
 def _no_result(error: Exception) -> _NoResult:
-    if isinstance(error, NotMeasurableError | RespbenchError | BadValueError):
-        return _NoResult(str(error), is_fault=isinstance(error, RespbenchError))
+    if isinstance(error, RespbenchError | BadValueError):
+        is_fault = not isinstance(error, NotMeasurableError | BadValueError)
+        return _NoResult(without_home(str(error)), is_fault)
     frame = traceback.extract_tb(error.__traceback__)[-1]
     where = f"{Path(frame.filename).name}, line {frame.lineno}"
-    return _NoResult(f"it failed with {error!r} in {where}; please report this", is_fault=True)
+    return _NoResult(
+        without_home(f"it failed with {error!r} in {where}; please report this"), is_fault=True
+    )
 
 
 def _summarise(
     options: Options, results: Sequence[tuple[RunFiles, Any]], method: Method, faults: list[str]
-) -> Section | None:
+) -> tuple[Section | None, bool]:
+    """The section, and whether any run or the whole of it could not be analysed."""
     name = options.analysis
     usable = [(run.facts, result) for run, result in results if not isinstance(result, _NoResult)]
     failed = [(run.facts.label, r) for run, r in results if isinstance(r, _NoResult) and r.reason]
@@ -178,11 +234,13 @@ def _summarise(
     except Exception as error:
         failed.append(("the report", _no_result(error)))
     if not failed:
-        return section
+        return section, False
     warnings: list[str] = []
     for label, result in failed:
         text = f"No {name} analysis for {label}: {result.reason.rstrip('.')}."
-        (faults if result.is_fault else warnings).append(text)
+        remedy = "Record what it needs, correct the run, or take it out of the protocol's report."
+        warning = GradedWarning(text, "" if result.is_fault else remedy, "grave")
+        (faults if result.is_fault else warnings).append(warning)
     section = section or Section(name.replace("_", " ").capitalize(), "It could not be made.")
     # A limit cannot be passed by a run on which it was never measured.
     has_limits = any(value is not None for _, value in getattr(options, "limits", None) or ())
@@ -195,7 +253,7 @@ def _summarise(
     ]
     return replace(
         section, warnings=[*warnings, *section.warnings], limits=[*section.limits, *unmeasured]
-    )
+    ), True
 
 
 def _labelled(section: Section, group: str) -> Section:
@@ -213,5 +271,5 @@ def _labelled(section: Section, group: str) -> Section:
         title=f"{section.title} ({group})",
         tables=tables,
         limits=[replace(limit, subject=f"{limit.subject} ({group})") for limit in section.limits],
-        warnings=[f"{group}: {warning}" for warning in section.warnings],
+        warnings=[graded(warning, about=group) for warning in section.warnings],
     )

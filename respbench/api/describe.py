@@ -1,13 +1,13 @@
-"""Plans and archives as plain text."""
+"""Tables and archives as plain text."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from respbench.config.quantities import format_quantity
+from respbench.config.specimen import SPECIMEN, Specimen
 
 if TYPE_CHECKING:
-    from respbench.api.loading import Setup
     from respbench.archive.reader import Archive
     from respbench.archive.records import Answer, StepRecord
 
@@ -26,34 +26,12 @@ def clock_time(seconds: float) -> str:
     return f"{minutes // 60}:{minutes % 60:02d}:{second:02d}"
 
 
-def describe_plan(setup: "Setup") -> str:
-    from respbench.acquisition.storage import bytes_needed
-    from respbench.api.loading import calibration_warnings
-
-    plan, protocol = setup.plan, setup.plan.protocol
-    rows = (
-        (s.number, s.name, clock_time(s.length_s), s.settings_text, ", ".join(s.source.ask))
-        for s in plan.steps
-    )
-    return "\n".join(
-        [
-            columns(("step", "name", "length", "settings", "asks"), rows),
-            "",
-            f"{protocol.name} can run on {setup.rig.name}: {len(plan.steps)} steps, recording "
-            f"{', '.join(protocol.record)} at {protocol.sample_rate_hz:g} Hz.",
-            f"Duration: {clock_time(plan.length_s)} ({plan.length_s / 60:.1f} min), plus homing "
-            "and the operator's time.",
-            f"Disk space: {bytes_needed(plan, setup.rig, plan.steps) / 1e6:.0f} MB while it runs.",
-            *(f"Warning: {warning}" for warning in calibration_warnings(setup)),
-        ]
-    )
-
-
 def describe_archive(archive: "Archive") -> str:
     info = archive.info
     facts = {
         "protocol": info.protocol_name,
         "subject": info.subject_id,
+        "specimen": _specimen_text(info.provenance.get(SPECIMEN)),
         "status": f"{archive.status}: {archive.reason}" if archive.reason else archive.status,
         "started": info.started_at,
         "duration": clock_time(archive.duration_s),
@@ -81,6 +59,13 @@ def describe_archive(archive: "Archive") -> str:
     if others := Counter(e.kind for e in archive.events if e.kind in _TOO_MANY_TO_LIST):
         parts.append("Also: " + ", ".join(f"{n} {kind} events" for kind, n in others.items()))
     return "\n\n".join(parts)
+
+
+def _specimen_text(stored: str | None) -> str:
+    if stored is None:
+        return ""
+    specimen = Specimen.model_validate_json(stored)
+    return ", ".join([specimen.name, *(f"{k} {v}" for k, v in specimen.facts.items())])
 
 
 def _step_row(step: "StepRecord", answers: Iterable["Answer"]) -> tuple[object, ...]:

@@ -1,9 +1,10 @@
 """What is shipped, and copying it into a lab's own folder."""
 
 import json
-from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
+from respbench.api.arguments import PathLike
 from respbench.api.describe import columns
 from respbench.api.json_schemas import protocol_schema, rig_schema
 from respbench.archive.disk import require_folder
@@ -15,38 +16,74 @@ from respbench.protocols.schema import SHIPPED_PROTOCOLS
 from respbench.sections.catalogue import ANALYSES
 
 
-def describe_shipped() -> str:
-    def described(folder: Path) -> Iterator[tuple[str, str]]:
-        for name, path in shipped_files(folder).items():
-            yield name, str(load_document(path).data(("description",)) or "").strip()
+@dataclass(frozen=True)
+class Shipped:
+    protocols: dict[str, str]  # each one's description by its name
+    rigs: dict[str, str]
+    drivers: dict[str, str]  # each one's role
+    analyses: list[str]
 
-    drivers = (
-        (name, role)
+    def __str__(self) -> str:
+        titled = ("PROTOCOLS", self.protocols), ("RIGS", self.rigs), ("DRIVERS", self.drivers)
+        tables = (columns((title, ""), entries.items()) for title, entries in titled)
+        return "\n\n".join([*tables, "ANALYSES\n" + ", ".join(self.analyses)])
+
+
+@dataclass(frozen=True)
+class InitResult:
+    written: list[Path]
+    kept: list[Path]  # were there already, and are left as they were
+
+
+def list_shipped() -> Shipped:
+    """Name the protocols, rigs, drivers and analyses that can be used without a file.
+
+    Returns:
+        The `protocols` and `rigs` with their descriptions, the `drivers` with their roles, and the
+        `analyses`.
+
+    Example:
+        >>> "em-bench" in list_shipped().protocols
+        True
+    """
+
+    def described(folder: Path) -> dict[str, str]:
+        documents = {name: load_document(path) for name, path in shipped_files(folder).items()}
+        return {name: str(d.data(("description",)) or "").strip() for name, d in documents.items()}
+
+    drivers = {
+        name: role
         for name, driver in DRIVERS.working().items()
         for role, base in ROLES.items()
         if issubclass(driver.config_type, base)
-    )
-    return "\n\n".join(
-        (
-            columns(("PROTOCOLS", ""), described(SHIPPED_PROTOCOLS)),
-            columns(("RIGS", ""), described(SHIPPED_RIGS)),
-            columns(("DRIVERS", ""), [*drivers, ("simulated", "any role")]),
-            "ANALYSES\n" + ", ".join(ANALYSES.names()),
-        )
-    )
+    }
+    drivers["simulated"] = "any role"
+    return Shipped(described(SHIPPED_PROTOCOLS), described(SHIPPED_RIGS), drivers, ANALYSES.names())
 
 
-def fill_lab_folder(folder: Path) -> tuple[int, list[Path]]:
-    """How many files were written, and which were there already. Only schemas are replaced."""
+def init(folder: PathLike) -> InitResult:
+    """Copy the shipped protocols and rigs into a lab's folder, with schemas for editors.
+
+    Args:
+        folder: The lab's folder. Of the files that it holds, only the schemas are replaced.
+
+    Returns:
+        The files that were `written`, and those that were there already and were `kept`.
+
+    Example:
+        >>> Path("lab/protocols/em-bench.yaml") in init("lab").written
+        True
+    """
+    folder = Path(folder)
     require_folder(folder)
-    written, kept = 0, []
+    written, kept = [], []
     for shipped, target, name, schema in (
         (SHIPPED_PROTOCOLS, folder / "protocols", "protocol.schema.json", protocol_schema()),
         (SHIPPED_RIGS, folder / "config", "rig.schema.json", rig_schema()),
     ):
         target.mkdir(parents=True, exist_ok=True)
         (target / name).write_text(json.dumps(schema, indent=1), encoding="utf-8")
-        written += 1
+        written.append(target / name)
         for source in sorted(shipped.rglob("*.yaml")):
             copy = target / source.relative_to(shipped)
             if copy.exists():
@@ -55,5 +92,5 @@ def fill_lab_folder(folder: Path) -> tuple[int, list[Path]]:
             hint = f"# yaml-language-server: $schema={name}\n" if source.parent == shipped else ""
             copy.parent.mkdir(exist_ok=True)
             copy.write_text(hint + source.read_text(encoding="utf-8"), encoding="utf-8")
-            written += 1
-    return written, kept
+            written.append(copy)
+    return InitResult(written, kept)

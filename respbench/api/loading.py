@@ -1,13 +1,15 @@
 """Reading a protocol and a rig together, and finding every fault before anything is opened."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from respbench.api.arguments import FileOrMapping, Paths, as_document, as_paths
+from respbench.api.plugins import plugins_loaded
 from respbench.config.calibration import read_calibration
-from respbench.config.catalogue import find_file
 from respbench.config.document import Document, load_document, parse_document
 from respbench.config.errors import InputError, Problem
 from respbench.config.quantities import format_quantity
@@ -19,8 +21,10 @@ from respbench.protocols.plan import Plan
 from respbench.protocols.position import stage_position_name
 from respbench.protocols.schema import SHIPPED_PROTOCOLS, WaveformSource
 from respbench.protocols.waveforms import WAVEFORM, ReplayWaveform
+from respbench.reports.definition import Options
 from respbench.reports.requests import read_requests
 from respbench.sections.catalogue import ANALYSES
+from respbench.sections.needs import PlannedChannel, unmet_needs
 
 Source = Callable[[], Document]
 CALIBRATION = "calibration:"
@@ -31,14 +35,30 @@ class Setup:
     plan: Plan
     rig: Rig
     calibrations: Mapping[str, str]  # each file's text, by its key in the archive's provenance
+    requests: Sequence[Options]
 
 
-def protocol_file(path_or_name: str | Path) -> Source:
-    return lambda: load_document(find_file(path_or_name, SHIPPED_PROTOCOLS, "protocol"))
+def protocol_file(given: FileOrMapping) -> Source:
+    return lambda: as_document(given, "protocol", SHIPPED_PROTOCOLS)
 
 
-def rig_file(path_or_name: str | Path) -> Source:
-    return lambda: load_document(find_file(path_or_name, SHIPPED_RIGS, "rig"))
+def rig_file(given: FileOrMapping) -> Source:
+    return lambda: as_document(given, "rig", SHIPPED_RIGS)
+
+
+def plugins_of(rig: FileOrMapping | None, plugins: Paths = ()) -> AbstractContextManager[None]:
+    """Those that the user names, and those of the rig that they name. Never an archived rig's."""
+    paths = as_paths(plugins)
+    if rig is not None:
+        with suppress(InputError):  # said with the other faults, when the rig is read
+            document = rig_file(rig)()
+            named = document.data(("plugins",)) or []
+            paths += (_beside(document, n) for n in (named if isinstance(named, list) else [named]))
+    return plugins_loaded(paths)
+
+
+def _beside(document: Document, path: object) -> Path:
+    return Path(document.file).parent / str(path).replace("\\", "/")
 
 
 def archived(text: str, name: str) -> Source:
@@ -67,16 +87,14 @@ def load_setup(
     problems: list[Problem] = []
     protocol_document, rig_document = (_open(s, problems) for s in (protocol_source, rig_source))
     rig = _read_rig(rig_document) if rig_document else None
-    plan = None
+    plan, requests = None, []
     if protocol_document:
         known = _known_names(protocol_document)
         read_waveform = partial(_read_waveform, Path(protocol_document.file).parent, provenance)
         plan = read_plan(protocol_document, subject_id, rig.stage if rig else None, read_waveform)
         if plan and rig and known.get("channel"):
-            channels = recorded_channels(plan, rig)
-            added = filter(None, [*channels, stage_position_name(plan, rig, channels)])
-            known["channel"] = list(dict.fromkeys([*known["channel"], *added]))
-        read_requests(protocol_document, ANALYSES, known, plan)
+            known["channel"] = list(dict.fromkeys([*known["channel"], *_planned(plan, rig)]))
+        requests = read_requests(protocol_document, ANALYSES, known, plan)
     if plan and rig:
         check_against_rig(plan, rig, stage_objection)
         if calibrations is None:
@@ -86,10 +104,31 @@ def load_setup(
     if problems:
         raise InputError(*problems)
     assert plan is not None and rig is not None
-    return Setup(plan, rig, calibrations or {})
+    return Setup(plan, rig, calibrations or {}, requests)
 
 
-def calibration_warnings(setup: Setup) -> Iterator[str]:
+def setup_warnings(setup: Setup) -> list[str]:
+    """What does not stop the recording, but is better known before it than after."""
+    channels = _planned(setup.plan, setup.rig)
+    return [*_calibration_warnings(setup), *unmet_needs(setup.requests, setup.plan, channels)]
+
+
+def _planned(plan: Plan, rig: Rig) -> dict[str, PlannedChannel]:
+    """The channels that the run will have: recorded, added by the stage, and computed."""
+    recorded = recorded_channels(plan, rig)
+    channels = {name: PlannedChannel(c.kind, rig.units[name]) for name, c in recorded.items()}
+    if position := stage_position_name(plan, rig, recorded):
+        channels[position] = PlannedChannel("position", "mm")
+    for name, computed in rig.computed.items():
+        if all(each in channels for each in computed.inputs):
+            unit = computed.result_unit({each: c.unit for each, c in channels.items()})
+            channels[name] = PlannedChannel(
+                computed.kind or channels[computed.inputs[0]].kind, unit
+            )
+    return channels
+
+
+def _calibration_warnings(setup: Setup) -> Iterator[str]:
     """A belt's calibration holds only at the load at which it was made."""
     planned = {float(s.settings["load"].value) for s in setup.plan.steps if "load" in s.settings}
     for key, text in setup.calibrations.items():
@@ -152,7 +191,7 @@ def _read_calibrations(plan: Plan, rig: Rig, problems: list[Problem]) -> Iterato
     for name, channel in recorded_channels(plan, rig).items():
         if channel.calibration is None:
             continue
-        path = Path(rig.document.file).parent / channel.calibration.replace("\\", "/")
+        path = _beside(rig.document, channel.calibration)
         if not path.is_file():
             remedy = "Give the path of a bench report's calibration file, from the rig's folder."
             rig.document.report(("channels", name, "calibration"), f"there is no {path}", remedy)

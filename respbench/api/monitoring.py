@@ -5,7 +5,9 @@ from collections.abc import Callable, Sequence
 
 from respbench.acquisition.alarms import Alarms
 from respbench.acquisition.interface import OperatorInterface
-from respbench.acquisition.monitor import monitor
+from respbench.acquisition.monitor import monitor as stream_live
+from respbench.api.arguments import FileOrMapping, Paths
+from respbench.api.loading import load_rig, plugins_of, rig_file
 from respbench.api.windowing import open_window
 from respbench.api.wiring import make_bench, make_world
 from respbench.archive.records import Event
@@ -24,7 +26,44 @@ class _AlarmLines(OperatorInterface):
             self._say(f"{'ALARM' if event.kind == 'alarm' else 'all clear'}: {event.text}")
 
 
-def show_live(
+def monitor(
+    rig: FileOrMapping,
+    *,
+    channels: Sequence[str] = (),
+    duration_s: float | None = None,
+    quiet: bool = True,
+    plugins: Paths = (),
+) -> list[str]:
+    """Show a rig's channels live in a window, for fitting belts. Nothing is recorded or moved.
+
+    Args:
+        rig: A file, a shipped rig's name, or a mapping with a file's keys.
+        channels: Only these channels.
+        duration_s: Close after this long, instead of when the user closes the window.
+        quiet: False prints each line as it comes.
+        plugins: Python files of your own drivers.
+
+    Returns:
+        The lines that the command prints: what was shown, and each alarm.
+
+    Example:
+        >>> monitor("simulated", channels=["chest"], duration_s=0.5)[0]
+        'Showing chest. Nothing is recorded. Close the window to end.'
+    """
+    lines: list[str] = []
+
+    def say(line: str) -> None:
+        lines.append(line)
+        if not quiet:
+            print(line, flush=True)
+
+    with plugins_of(rig, plugins):
+        names = [channels] if isinstance(channels, str) else channels
+        _show_live(load_rig(rig_file(rig)), names, duration_s, say)
+    return lines
+
+
+def _show_live(
     rig: Rig, names: Sequence[str], duration_s: float | None, say: Callable[[str], None]
 ) -> None:
     if duration_s is not None and not duration_s > 0:
@@ -46,7 +85,9 @@ def show_live(
         return window.has_gone.is_set() or now_s >= (duration_s or math.inf)
 
     try:
-        monitor(rig, bench, channels, rate_hz, [Alarms(None), window, _AlarmLines(say)], is_over)
+        stream_live(
+            rig, bench, channels, rate_hz, [Alarms(None), window, _AlarmLines(say)], is_over
+        )
         if window.process.exit_status:
             raise RespbenchError("The window ended unexpectedly. RESPBENCH_TRACEBACK=1 shows why.")
     finally:

@@ -62,12 +62,13 @@ def _read(path: Path, source: WaveformSource) -> tuple[str, Trace]:
 
 
 def _read_archive(path: Path, name: str | None, source: WaveformSource) -> tuple[str, Trace]:
-    from respbench.archive.reader import open_archive
-    from respbench.dataset.corrections import apply_corrections
+    from respbench.api.runs import load
 
-    with open_archive(path) as archive:
-        corrected = apply_corrections(archive)
-        channels = corrected.channels
+    with load(path) as run:
+        if run.facts.left_out:
+            raise BadValueError(f"this run is left out ({run.facts.left_out})", "Replay another.")
+        part = next((p for p in run.parts if p.archive.path == path), run.parts[0])
+        channels = part.channels
         if name is None:
             likely = [n for n, c in channels.items() if c.kind in BREATHING_KINDS] or [*channels]
             if len(likely) != 1:
@@ -76,12 +77,12 @@ def _read_archive(path: Path, name: str | None, source: WaveformSource) -> tuple
             name = likely[0]
         if name not in channels:
             raise BadValueError(f"the file has no channel '{name}'", suggest(name, channels))
-        signal = archive.signals[name]
+        signal = part.signal(name)
         stop_s = signal.stop_s if source.to_s is None else source.to_s
         if stop_s > signal.stop_s + _MAX_GAP_S or stop_s - source.from_s < 2 * FADE_S:
             cause = f"the file lasts {signal.stop_s:g} s, and cannot give that span"
             raise BadValueError(cause, f"Choose at least {2 * FADE_S:g} s within it.")
-        return name, read_overview(signal, channels[name], source.from_s, stop_s).trace
+        return name, read_overview(signal, source.from_s, stop_s).trace
 
 
 def _without_gaps(trace: Trace) -> Floats:

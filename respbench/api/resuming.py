@@ -1,27 +1,71 @@
 """Running the steps that an interrupted run still lacks."""
 
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from respbench.acquisition.engine import Job
-from respbench.api.loading import CALIBRATION, Setup, archived, load_setup, rig_file
+from respbench.api.arguments import FileOrMapping, PathLike, Paths
+from respbench.api.loading import CALIBRATION, Setup, archived, load_setup, plugins_of, rig_file
 from respbench.api.running import RunOptions, RunResult, execute_job
-from respbench.archive.journal import SUFFIX, JournalReader
+from respbench.archive.journal import JournalReader
 from respbench.archive.reader import open_archive
 from respbench.archive.records import RunInfo
 from respbench.config.errors import InputError, Problem
 from respbench.dataset.finding import find_runs
+from respbench.dataset.folders import search
 
 
-def resume(path: Path, rig: str | None, options: RunOptions) -> RunResult | None:
-    """Returns None if no step is missing."""
+def resume(
+    archive: PathLike,
+    *,
+    rig: FileOrMapping | None = None,
+    answers: FileOrMapping | None = None,
+    seed: int | None = None,
+    speed: float | None = None,
+    interactive: bool = False,
+    window: bool = False,
+    make_report: bool = True,
+    quiet: bool = True,
+    plugins: Paths = (),
+) -> RunResult | None:
+    """Run the steps that a run still lacks, into a new archive beside its first.
+
+    Args:
+        archive: Any archive of the run that was cut short.
+        rig: Another rig than the archived one: a file, a shipped name or a mapping.
+        answers: As for `run`.
+        seed: As for `run`. The default is the first part's.
+        speed: As for `run`.
+        interactive: As for `run`.
+        window: As for `run`.
+        make_report: Report on all the parts together.
+        quiet: False shows the progress.
+        plugins: Python files of your own drivers and analyses. Those that the archived rig names
+            are not loaded, since an archive never causes code to be run.
+
+    Returns:
+        As `run` does, or None if no step is missing.
+
+    Example:
+        >>> print(resume(example_archive))  # that run is complete
+        None
+    """
+    options = RunOptions(answers, seed, speed, interactive, window, make_report, quiet)
+    with plugins_of(rig, plugins):
+        return _resume(Path(archive), rig, options)
+
+
+def _resume(path: Path, rig: FileOrMapping | None, options: RunOptions) -> RunResult | None:
     with open_archive(path) as archive:
         info = archive.info
     if "planned_steps" not in info.provenance:
         _refuse(path, "this archive was imported, so it has no plan", "Resume a respbench run.")
     first_id = info.continues or info.run_id
-    run = find_runs(_archives_of(first_id, path.parent)).runs[0]
+    _refuse_if_unsealed(first_id, path.parent)
+    run = find_runs([path]).runs[0]
+    if run.headers[0].info.continues:
+        cause = "the first archive of this run is not in the folder, or is damaged"
+        _refuse(path.parent, cause, "Put all the run's archives side by side.")
     if run.facts.left_out:
         _refuse(path, f"this run is left out ({run.facts.left_out})", "Start a new run.")
     setup, outcomes = _setup(path, info, rig), run.outcomes()
@@ -36,38 +80,37 @@ def resume(path: Path, rig: str | None, options: RunOptions) -> RunResult | None
     )  # fmt: skip
     if options.seed is None and setup.rig.simulated:
         options = replace(options, seed=int(info.provenance.get("seed", 0)))
-    return execute_job(job, setup, options, [header.path for header in run.headers])
+    return execute_job(job, setup, options)
 
 
-def _setup(path: Path, info: RunInfo, rig: str | None) -> Setup:
+def _setup(path: Path, info: RunInfo, rig: FileOrMapping | None) -> Setup:
     texts = info.provenance
     protocol = archived(texts["protocol"], f"the protocol in {path.name}")
     if rig is None:
         calibrations = {key: text for key, text in texts.items() if key.startswith(CALIBRATION)}
         its_rig = archived(texts["rig"], f"the rig in {path.name}")
-        return load_setup(protocol, its_rig, info.subject_id, calibrations, texts)
+        try:
+            return load_setup(protocol, its_rig, info.subject_id, calibrations, texts)
+        except InputError as error:
+            if not its_rig().data(("plugins",)):
+                raise
+            cause = "its rig names plug-in files, and an archive never causes code to be loaded"
+            hint = Problem(
+                cause, "Give the rig's file as --rig, or each file as --plugin.", str(path)
+            )
+            raise InputError(*error.problems, hint) from error
     setup = load_setup(protocol, rig_file(rig), info.subject_id, provenance=texts)
     if (setup.rig.simulated or setup.rig.emulated) != info.simulated:
         _refuse(path, "one run cannot be part simulated and part real", "Choose another --rig.")
     return setup
 
 
-def _archives_of(first_id: str, folder: Path) -> list[Path]:
-    """Every part of the run that lies in the folder."""
-    for journal in sorted(folder.glob(f"*{SUFFIX}")):
+def _refuse_if_unsealed(first_id: str, folder: Path) -> None:
+    for journal in search([folder], below=False).journals:
         head = next(iter(JournalReader(journal)), None)
         if isinstance(head, RunInfo) and head.continues == first_id:
             cause = "a later part of this run is not sealed, or is still running"
             _refuse(journal, cause, f'Let it end, or: respbench recover "{folder}"')
-    parts = {}
-    for path in sorted(folder.glob("*.h5")):
-        with suppress(InputError), open_archive(path) as archive:
-            if first_id in (archive.info.run_id, archive.info.continues):
-                parts[archive.info.run_id] = path
-    if first_id not in parts:
-        cause = "the first archive of this run is not in the folder, or is damaged"
-        _refuse(folder, cause, "Put all the run's archives side by side, each ending in .h5.")
-    return list(parts.values())
 
 
 def _refuse(path: Path, cause: str, remedy: str) -> None:

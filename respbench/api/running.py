@@ -1,10 +1,12 @@
 """Running and resuming a protocol, for the commands and for Python."""
 
+import json
 import math
 import os
 import stat
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,18 +17,29 @@ from respbench.acquisition.engine import Job, execute
 from respbench.acquisition.interface import Ended, OperatorInterface
 from respbench.acquisition.storage import subject_folder
 from respbench.acquisition.terminal import Terminal
-from respbench.api.loading import Setup, calibration_warnings, load_setup, protocol_file, rig_file
+from respbench.api.arguments import FileOrMapping, PathLike, Paths, as_document
+from respbench.api.loading import (
+    Setup,
+    load_setup,
+    plugins_of,
+    protocol_file,
+    rig_file,
+    setup_warnings,
+)
 from respbench.api.reporting import ReportResult, report
 from respbench.api.simulated_people import SimulatedOperator, SimulatedScene
 from respbench.api.windowing import run_window
 from respbench.api.wiring import bench_for, make_world
+from respbench.config.computed import COMPUTED
+from respbench.config.document import mapping_document
 from respbench.config.errors import InputError, Problem, RespbenchError
+from respbench.config.schema import validate
+from respbench.config.specimen import SPECIMEN, Specimen
 from respbench.protocols.settings import OPERATOR
 
 if TYPE_CHECKING:
     from respbench.simulation.world import World
 
-PathLike = str | os.PathLike[str]
 _MAX_SUBJECT_ID = 64
 
 
@@ -63,7 +76,7 @@ class RunEndedEarlyError(RespbenchError):
 class RunOptions:
     """How a run is carried out, as against what it does."""
 
-    answers: Path | None = None
+    answers: FileOrMapping | None = None
     seed: int | None = None
     speed: float | None = None
     interactive: bool = False
@@ -73,51 +86,95 @@ class RunOptions:
 
 
 def run(
-    protocol: PathLike,
-    rig: PathLike,
+    protocol: FileOrMapping,
+    rig: FileOrMapping,
     out: PathLike,
     *,
     subject: str = "",
-    answers: PathLike | None = None,
+    specimen: str = "",
+    facts: Mapping[str, object] | None = None,
+    answers: FileOrMapping | None = None,
     seed: int | None = None,
     speed: float | None = None,
     interactive: bool = False,
     window: bool = False,
     make_report: bool = True,
     quiet: bool = False,
+    plugins: Paths = (),
 ) -> RunResult:
-    """Run a protocol on a rig, each a path or a shipped name, into a new archive under `out`.
+    """Run a protocol on a rig into a new archive, and report on it.
 
-    Raises InputError with nothing touched, or RunEndedEarlyError once the rig is safe.
+    Args:
+        protocol: A file, a shipped protocol's name, or a mapping with a file's keys.
+        rig: A file, a shipped rig's name, or a mapping.
+        out: The folder for the archive and its report.
+        subject: The subject's pseudonym.
+        specimen: The name of the sensor under test.
+        facts: What is known of the specimen, such as its batch and gauge_length.
+        answers: A file or a mapping of answers, to run unattended.
+        seed: On a simulated rig, the random seed.
+        speed: On a simulated rig, 1 is real time. The default is flat out.
+        interactive: On a simulated rig, you answer instead of the simulated operator.
+        window: Open the operator's window.
+        make_report: False only records.
+        quiet: Show no progress, unless the run needs an operator at the terminal.
+        plugins: Python files of your own drivers and analyses.
+
+    Returns:
+        The path of the `archive`, and the `report` if one was made.
+
+    Raises:
+        InputError: The input is wrong, and nothing was touched.
+        RunEndedEarlyError: The run was stopped or failed. The rig has been made safe.
+
+    Example:
+        >>> step = {"name": "pull", "set": {"position": "5 mm"}, "duration": "2 s"}
+        >>> protocol = {"name": "pull", "sample_rate": "100 Hz", "record": "strain"}
+        >>> done = run(protocol | {"steps": [step]}, "simulated", "runs", specimen="A1",
+        ...            facts={"batch": "March"}, make_report=False, quiet=True)
+        >>> done.archive.suffix
+        '.h5'
     """
     subject = subject.strip()
-    setup = load_setup(protocol_file(os.fspath(protocol)), rig_file(os.fspath(rig)), subject)
-    _check_subject(setup, subject)
-    job = Job(setup.plan, setup.rig, setup.plan.steps, subject_folder(Path(out), subject), subject)
-    answers_path = Path(answers) if answers else None
-    options = RunOptions(answers_path, seed, speed, interactive, window, make_report, quiet)
-    return execute_job(job, setup, options)
+    with plugins_of(rig, plugins):
+        setup = load_setup(protocol_file(protocol), rig_file(rig), subject)
+        _check_subject(setup, subject)
+        folder = subject_folder(Path(out), subject)
+        provenance = _specimen_provenance(specimen.strip(), facts or {})
+        job = Job(setup.plan, setup.rig, setup.plan.steps, folder, subject, provenance=provenance)
+        options = RunOptions(answers, seed, speed, interactive, window, make_report, quiet)
+        return execute_job(job, setup, options)
 
 
-def execute_job(
-    job: Job, setup: Setup, options: RunOptions, earlier: Sequence[Path] = ()
-) -> RunResult:
-    """`earlier` names the archives that this run continues, which its report takes in."""
+def _specimen_provenance(name: str, facts: Mapping[str, object]) -> dict[str, str]:
+    if not (name or facts):
+        return {}
+    if not name:
+        raise InputError(Problem("facts are about a specimen", "Name it, as in --specimen A1."))
+    document = mapping_document({"name": name, "facts": facts}, "the specimen")
+    specimen = validate(Specimen, document)
+    document.raise_problems()
+    return {SPECIMEN: specimen.model_dump_json()} if specimen else {}
+
+
+def execute_job(job: Job, setup: Setup, options: RunOptions) -> RunResult:
     _check_options(setup, options)
     seed = options.seed or 0
     on_person = not job.plan.uses("stage")
     world = make_world(job.rig, seed, job.subject_id, on_person=on_person)
     provenance = {**job.provenance, **setup.calibrations, **({"seed": str(seed)} if world else {})}
-    warnings = tuple(calibration_warnings(setup))
+    if job.rig.computed:
+        provenance[COMPUTED] = json.dumps(job.rig.document.data((COMPUTED,)), ensure_ascii=False)
+    warnings = tuple(setup_warnings(setup))
     job = replace(job, speed=options.speed, provenance=provenance, warnings=warnings)
     bench, interfaces = bench_for(job.plan, job.rig, world), _interfaces(job, options, world)
     if not options.window:
-        return _conclude(execute(job, bench, interfaces), options, earlier)
+        return _conclude(execute(job, bench, interfaces), options)
     with run_window(attended=_needs_person(interfaces)) as window:
         # Just ahead of the terminal, which is left whatever the window cannot take.
         place = len(interfaces) - isinstance(interfaces[-1], Terminal)
         interfaces.insert(place, window.interface)
-        result = _conclude(execute(job, bench, interfaces), options, earlier)
+        result = _conclude(execute(job, bench, interfaces), options)
         window.conclude(result.archive, result.report)
         return result
 
@@ -130,15 +187,16 @@ def _needs_person(interfaces: Sequence[OperatorInterface]) -> bool:
     )
 
 
-def _conclude(ended: Ended, options: RunOptions, earlier: Sequence[Path]) -> RunResult:
+def _conclude(ended: Ended, options: RunOptions) -> RunResult:
     if ended.status != "complete" or ended.archive is None:
         raise RunEndedEarlyError(ended)
     if not options.quiet:
-        print(f"Archive: {ended.archive}", flush=True)
+        with suppress(OSError):  # the report matters more than a reader who has left
+            print(f"Archive: {ended.archive}", flush=True)
     if not options.make_report:
         return RunResult(ended.archive, None)
     folder = ended.archive.with_name(f"{ended.archive.stem}_report")
-    return RunResult(ended.archive, report([*earlier, ended.archive], folder))
+    return RunResult(ended.archive, report(ended.archive, folder))
 
 
 def _interfaces(job: Job, options: RunOptions, world: "World | None") -> list[OperatorInterface]:
@@ -146,12 +204,13 @@ def _interfaces(job: Job, options: RunOptions, world: "World | None") -> list[Op
     interfaces: list[OperatorInterface] = [SimulatedScene(world)] if world else []
     interfaces.append(Alarms(job.plan))
     has_person = world is None or options.interactive
-    if options.answers:
+    if options.answers is not None:
+        document = as_document(options.answers, "answers")
         resumed = [step.number for step in job.steps if job.continues]
-        answers = AnswersFile(options.answers, job.plan, resumed)
+        answers = AnswersFile(document, job.plan, resumed)
         if has_person and not (options.window or sys.stdin.isatty()) and answers.unanswered():
             cause = f"there is no answer to {', '.join(answers.unanswered())}, and no terminal"
-            raise InputError(Problem(cause, "Add the answers to the file.", str(options.answers)))
+            raise InputError(Problem(cause, "Add the answers.", document.file))
         interfaces.append(answers)
     elif has_person and not options.window and _has_prompts(job) and _input_is_null():
         cause = f"{job.plan.protocol.name} needs an operator, and there is no terminal"

@@ -1,14 +1,12 @@
 """Writing the journal from a thread of its own, so that a slow disk never stalls the DAQ."""
 
 import os
+import shutil
+import tempfile
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from itertools import accumulate
 from pathlib import Path
-
-from filelock import BaseFileLock, FileLock, Timeout
 
 from respbench.archive.disk import free_bytes, sync_folder
 from respbench.archive.journal import PREAMBLE, Record, decode_frame, encode
@@ -20,35 +18,12 @@ MAX_STALL_S = 60.0
 SPARE_BYTES = 8 << 20
 
 
-def journal_lock(path: Path) -> BaseFileLock:
-    """Held while a run is alive. The system releases it when the process dies, however it dies."""
-    return FileLock(path.with_name(f"{path.name}.lock"), timeout=0, thread_local=False)
-
-
-@contextmanager
-def holding(journal: Path) -> Iterator[bool]:
-    """Take the journal's lock if no living run holds it, and say whether that worked."""
-    lock = journal_lock(journal)
-    try:
-        lock.acquire()
-    except Timeout:
-        yield False
-        return
-    try:
-        yield True
-    finally:
-        lock.release()
-        if not journal.exists():
-            with suppress(OSError):
-                Path(lock.lock_file).unlink()
-
-
 class JournalWriter:
     """`append` never waits and never drops a record. Trouble is raised by `check`."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._file = path.open("xb", buffering=0)
+        self._file = path.open("x+b", buffering=0)
         self._changed = threading.Condition()
         self._queue: list[bytes] = [PREAMBLE]
         self._queued_bytes = len(PREAMBLE)
@@ -102,17 +77,20 @@ class JournalWriter:
             return [decode_frame(frame) for frame in self._queue if frame is not PREAMBLE]
 
     def _write_all(self) -> None:
-        with self._file:
+        try:
             closing = False
             while not (closing or self._broken):
                 with self._changed:
                     self._changed.wait_for(lambda: self._hurry, SYNC_INTERVAL_S)
                     frames, closing, self._hurry = list(self._queue), self._closing, False
                 self._write(frames)
+        finally:
+            self._file.close()
 
     def _write(self, frames: list[bytes]) -> None:
         data, written = memoryview(b"".join(frames)), 0
         try:
+            self._restore_if_removed()
             while written < len(data):
                 written += self._file.write(data[written:]) or 0
             if written:
@@ -130,6 +108,24 @@ class JournalWriter:
             del self._queue[:whole]
             self._progressed_at = time.monotonic()
             self._changed.notify_all()
+
+    def _restore_if_removed(self) -> None:
+        """Its folder may be deleted or moved under it. What is open can still be read, so it is
+        copied back, or to the system's temporary folder if its own cannot be made again."""
+        if self.path.exists():
+            return
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            copy = self.path.open("x+b", buffering=0)
+        except OSError:
+            self.path = Path(tempfile.mkdtemp(prefix="respbench-"), self.path.name)
+            copy = self.path.open("x+b", buffering=0)
+        removed, self._file = self._file, copy
+        with removed:
+            removed.seek(0)
+            shutil.copyfileobj(removed, copy)
+        os.fsync(copy.fileno())
+        sync_folder(self.path.parent)
 
     def _leave_room_to_seal(self) -> None:
         # The archive is written beside the journal, and is never larger than it.

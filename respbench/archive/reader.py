@@ -3,7 +3,7 @@
 import hashlib
 import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +15,16 @@ from respbench.archive import layout
 from respbench.archive.chunks import ChunkReader, is_plainly_deflated
 from respbench.archive.journal import SUFFIX
 from respbench.archive.records import FORMAT, FORMAT_VERSION, SignalInfo
-from respbench.archive.seal import sealed_checksum
+from respbench.archive.seal import SealCheck, check_seal
 from respbench.config.errors import InputError, Problem
 from respbench.config.text import unreadable
 
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _BLOCK_SAMPLES = 1 << 20
+_SEAL_LOST = (
+    "a program opened this archive for writing, which removed its seal. Its samples are intact, "
+    "but its scales, steps and answers can no longer be checked. Restore it from a backup"
+)
 
 
 class DamagedArchiveError(InputError):
@@ -46,13 +50,11 @@ class Signal:
         return self.info.start_s + self.count / self.info.rate_hz
 
     def index_at(self, time_s: float) -> int:
-        """The first sample at or after `time_s`, kept within the signal."""
-        position = (time_s - self.info.start_s) * self.info.rate_hz
-        return math.ceil(min(max(position - 1e-4, 0), self.count))
+        return self.info.index_at(time_s, self.count)
 
     def raw(self, start_s: float = -math.inf, stop_s: float = math.inf) -> NDArray[Any]:
         """The samples as measured, in `info.unit`."""
-        return self._samples(self.index_at(start_s), self.index_at(stop_s))
+        return self.raw_by_number(self.index_at(start_s), self.index_at(stop_s))
 
     def read(self, start_s: float = -math.inf, stop_s: float = math.inf) -> NDArray[np.float64]:
         """The samples in engineering units, `info.scaled_unit`."""
@@ -64,7 +66,7 @@ class Signal:
         """`raw` in pieces of `size` samples, for signals too long to hold."""
         stop = self.index_at(stop_s)
         for start in range(self.index_at(start_s), stop, size):
-            yield self._samples(start, min(start + size, stop))
+            yield self.raw_by_number(start, min(start + size, stop))
 
     def matches_checksum(self) -> bool:
         """Read by HDF5 itself, so that this is what any other program will get."""
@@ -73,7 +75,7 @@ class Signal:
             digest.update(self._dataset[start : start + _BLOCK_SAMPLES].data)
         return bool(digest.hexdigest() == self._dataset.attrs["sha256"])
 
-    def _samples(self, start: int, stop: int) -> NDArray[Any]:
+    def raw_by_number(self, start: int, stop: int) -> NDArray[Any]:
         if self._chunks is None:
             return np.asarray(self._dataset[start:stop])
         return self._chunks.read(self._dataset, start, stop)
@@ -85,6 +87,7 @@ class Archive:
     def __init__(self, path: Path, file: h5py.File, checksum: str) -> None:
         self.path = path
         self.checksum = checksum  # the file's SHA-256; empty if it was not verified
+        self.caveat = ""  # what could not be verified, if anything
         self.status = str(file.attrs["status"])
         self.reason = str(file.attrs["reason"])
         self.info = layout.read_run(file)
@@ -112,30 +115,46 @@ class Archive:
 
 
 def open_archive(path: str | os.PathLike[str], *, verify: bool = True) -> Archive:
-    """Open an archive. `verify=False` skips its checksum, to salvage from a damaged one."""
+    """Open an archive as it was recorded, with no correction applied.
+
+    Args:
+        path: The archive's file.
+        verify: False skips its checksum, to salvage from a damaged one.
+
+    Returns:
+        The archive, to be closed or used in a `with`.
+
+    Raises:
+        InputError: It is damaged, or is no archive.
+
+    Example:
+        >>> with open_archive(example_archive) as archive:
+        ...     archive.status, archive.signals["chest"].info.rate_hz
+        ('complete', 200.0)
+    """
     path = Path(path)
-    _refuse_unsealed(path)
+    refuse_unsealed(path)
     try:
         with path.open("rb") as raw:
             head = raw.read(1 << 16)
-        checksum = sealed_checksum(path) if verify else ""
+        seal = check_seal(path) if verify else SealCheck("", True)
     except OSError as error:
         raise unreadable(path, error) from error
     if not head.startswith(_HDF5_MAGIC) and b"format_version" not in head:
-        raise _foreign(path)
+        raise _foreign(path, InputError)
     try:
         # HDF5 2 would cache 8 MB for each signal, of samples that are read only once.
         file = h5py.File(path, "r", locking=False, rdcc_nbytes=1 << 20)
     except Exception as error:  # HDF5 reports damage in many ways
         raise DamagedArchiveError(path, "it cannot be opened; it may be cut short") from error
     try:
-        return _read(path, file, checksum)
+        return _read(path, file, seal)
     except BaseException:
         file.close()
         raise
 
 
-def _read(path: Path, file: h5py.File, checksum: str | None) -> Archive:
+def _read(path: Path, file: h5py.File, seal: SealCheck | None) -> Archive:
     try:
         # Text attributes are not read from a damaged file: HDF5 can hang on a bad heap.
         if "format_version" not in file.attrs:
@@ -144,11 +163,15 @@ def _read(path: Path, file: h5py.File, checksum: str | None) -> Archive:
         if version > FORMAT_VERSION:
             cause = f"it has format version {version}, newer than this release's {FORMAT_VERSION}"
             raise InputError(Problem(cause, "Upgrade respbench to read it.", str(path)))
-        if checksum is None:
+        if seal is None:
             raise DamagedArchiveError(path, "it no longer matches its checksum")
         if file.attrs["format"] != FORMAT:
             raise _foreign(path)
-        return Archive(path, file, checksum)
+        archive = Archive(path, file, seal.checksum)
+        if not seal.is_whole:
+            _check_signals(archive)
+            archive.caveat = _SEAL_LOST
+        return archive
     except InputError:
         raise
     except Exception as error:
@@ -160,40 +183,30 @@ def unsealed(journal: Path) -> Problem:
     return Problem("this recording is not sealed yet", remedy, str(journal))
 
 
-def _refuse_unsealed(path: Path) -> None:
+def refuse_unsealed(path: Path) -> None:
     if path.name and (path.suffix == SUFFIX or not path.exists()):
         journal = path.with_suffix(SUFFIX)
         if journal.is_file():
             raise InputError(unsealed(journal))
 
 
-def _foreign(path: Path) -> InputError:
+class ForeignFileError(InputError):
+    """A sound HDF5 file that another program wrote."""
+
+
+def _foreign(path: Path, error: type[InputError] = ForeignFileError) -> InputError:
     remedy = "Give a .h5 file that respbench wrote; `respbench import` reads other recordings."
-    return InputError(Problem("this is not a respbench archive", remedy, str(path)))
+    return error(Problem("this is not a respbench archive", remedy, str(path)))
 
 
-def verify_archive(path: Path) -> str:
-    """Check the file's checksum and each signal's, and return the file's."""
+def verify_archive(path: Path) -> tuple[str, str]:
+    """Check the file's checksum and each signal's. Returns the file's, and any caveat."""
     with open_archive(path) as archive:
-        for name, signal in archive.signals.items():
-            if not signal.matches_checksum():
-                raise DamagedArchiveError(path, f"signal '{name}' does not match its checksum")
-        return archive.checksum
+        _check_signals(archive)
+        return archive.checksum, archive.caveat
 
 
-def find_archives(paths: Sequence[Path]) -> list[Path]:
-    """Files as given, and every archive in or under a folder."""
-    found: list[Path] = []
-    for path in paths:
-        _refuse_unsealed(path)
-        if not path.exists():
-            raise InputError(
-                Problem("there is no such file or folder", "Check the path.", str(path))
-            )
-        # macOS leaves a ._ file beside each file that it copies to a memory stick.
-        inside = (p for p in path.rglob("*.h5") if not p.name.startswith("._"))
-        found += sorted(inside) if path.is_dir() else [path]
-    if not found:
-        remedy = "Give a .h5 archive, or a folder that holds some."
-        raise InputError(Problem("there is no archive here", remedy, ", ".join(map(str, paths))))
-    return list({path.resolve(): path for path in found}.values())
+def _check_signals(archive: Archive) -> None:
+    for name, signal in archive.signals.items():
+        if not signal.matches_checksum():
+            raise DamagedArchiveError(archive.path, f"signal '{name}' does not match its checksum")

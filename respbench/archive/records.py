@@ -46,6 +46,10 @@ class SignalInfo:
     source: str = ""  # `daq`, a link's name, or the column of an imported file
     properties: Mapping[str, str] = field(default_factory=dict)
 
+    def index_at(self, time_s: float, count: int) -> int:
+        """The first of `count` samples that is at or after `time_s`; `count` if none is."""
+        return math.ceil(min(max((time_s - self.start_s) * self.rate_hz - 1e-4, 0), count))
+
     def clipped(self, raw: NDArray[Any]) -> NDArray[np.bool_]:
         """Which raw samples are at the input's limits; none, if those are not known."""
         margin = (self.range_max - self.range_min) * 5e-4  # the top code is a step short

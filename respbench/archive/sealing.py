@@ -14,13 +14,11 @@ from respbench.archive.alignment import align
 from respbench.archive.journal import (
     PREAMBLE,
     STAGE_SOURCE,
-    SUFFIX,
     Block,
     Ending,
     JournalReader,
     Record,
 )
-from respbench.archive.journal_writer import holding
 from respbench.archive.reader import open_archive
 from respbench.archive.records import NO_STEP, Answer, Event, RunInfo, SignalInfo, StepRecord
 from respbench.archive.writer import CHUNK_SAMPLES, ArchiveWriter, SignalWriter
@@ -28,25 +26,6 @@ from respbench.config.errors import InputError, Problem
 from respbench.config.rig import DAQ
 
 _ON_THE_RUNS_CLOCK = (DAQ, STAGE_SOURCE)
-
-
-def find_journals(path: Path) -> list[Path]:
-    if path.is_dir():
-        return sorted(path.rglob(f"*{SUFFIX}"))
-    journal = path.with_suffix(SUFFIX) if path.name else path
-    return [journal] if journal.is_file() else []
-
-
-def find_orphans(path: Path) -> list[Path]:
-    """Journals whose runs died before sealing them."""
-    orphans = []
-    for journal in find_journals(path):
-        try:
-            with holding(journal) as is_free:
-                orphans += [journal] if is_free and journal.exists() else []
-        except OSError:  # a folder that cannot be written to holds no live run of ours
-            orphans.append(journal)
-    return orphans
 
 
 def seal_journal(journal: Path, unwritten: Sequence[Record] = ()) -> Path | None:

@@ -15,7 +15,7 @@ from respbench.archive.chunks import write_chunk
 from respbench.archive.disk import ShieldedFile, sync_folder
 from respbench.archive.reader import verify_archive
 from respbench.archive.records import Answer, Event, RunInfo, SignalInfo, Status, StepRecord
-from respbench.archive.seal import append_seal
+from respbench.archive.seal import BLANK_INNER_SEAL, append_seal
 from respbench.config.errors import InputError, Problem, RespbenchError
 
 CHUNK_SAMPLES = 1 << 16
@@ -133,6 +133,7 @@ class ArchiveWriter:
             signal.finish()
         layout.write_run(self._file, self.info, status, reason)
         layout.write_tables(self._file, self.steps, self.answers, self.events)
+        self._file["seal"] = np.frombuffer(BLANK_INNER_SEAL, np.uint8)
         self._file.close()
         self._raw.close()
         self._raw.raise_failure()

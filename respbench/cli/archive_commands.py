@@ -1,72 +1,67 @@
 """The commands that work on archives and journals."""
 
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+import respbench
+from respbench.api import collect_garbage_rarely
 from respbench.cli import options
-from respbench.config.garbage import collect_garbage_rarely
+from respbench.cli.results import finish_with_report, point_to_orphans
 
-
-def point_to_orphans(paths: Iterable[Path]) -> None:
-    from respbench.api.reporting import orphan_problems
-
-    for problem in orphan_problems(paths):
-        typer.echo(str(problem), err=True)
+_STATUSES = {"damaged": options.FAULT, "unreadable": options.BAD_INPUT}
+_Pattern = Annotated[str | None, typer.Option(metavar="NAME", help="Only these; * is any text.")]
+_Day = Annotated[str | None, typer.Option(metavar="DATE", help="Such as 2026-03-01; included.")]
 
 
 def recover(folder: Annotated[Path, typer.Argument(help="A folder, or one journal.")]) -> None:
     """Seal what a crash left. A live run is left alone."""
-    from respbench.archive.journal_writer import holding
-    from respbench.archive.sealing import find_journals, seal_journal
-    from respbench.config.errors import InputError, Problem, RespbenchError
-
-    if not (folder.is_dir() or find_journals(folder)):
-        raise InputError(Problem("this is no folder or journal", "Check the path.", str(folder)))
-    journals, status = find_journals(folder), 0
-    for journal in journals:
-        try:
-            with holding(journal) as is_free:
-                if not is_free:
-                    typer.echo(f"{journal}: its run is still going, so it was left alone.")
-                elif journal.exists():
-                    archive = seal_journal(journal)
-                    typer.echo(f"Sealed {archive}" if archive else f"{journal} was empty.")
-        except (RespbenchError, OSError) as error:
-            typer.echo(f"{error}\n{journal} is kept as it was.", err=True)
-            status = options.FAULT
-    if not journals:
+    recovered = respbench.recover(folder)
+    for each in recovered:
+        typer.echo(each.message, err=each.status == "failed")
+    if not recovered:
         typer.echo(f"There is nothing to recover in {folder}.")
-    raise typer.Exit(status)
+    raise typer.Exit(options.FAULT if any(each.status == "failed" for each in recovered) else 0)
+
+
+def runs(
+    paths: Annotated[list[Path] | None, typer.Argument(help="Folders; else this one.")] = None,
+    specimen: _Pattern = None,
+    subject: _Pattern = None,
+    protocol: _Pattern = None,
+    since: _Day = None,
+    until: _Day = None,
+) -> None:
+    """List the runs in a folder as a table."""
+    listed = respbench.list_runs(
+        paths or ".",
+        specimen=specimen,
+        subject=subject,
+        protocol=protocol,
+        since=since,
+        until=until,
+    )
+    typer.echo(listed)
+    for warning in listed.warnings:
+        typer.echo(warning, err=True)
 
 
 def show(archive: Annotated[Path, typer.Argument(help="An archive.")]) -> None:
     """Summarise an archive: its signals, steps, answers and events."""
-    from respbench.api.describe import describe_archive
-    from respbench.archive.reader import open_archive
-
-    point_to_orphans([archive] if archive.is_dir() else archive.parent.glob("*.journal"))
-    with open_archive(archive) as opened:
-        typer.echo(describe_archive(opened))
+    point_to_orphans([archive if archive.is_dir() else archive.parent], below=False)
+    typer.echo(respbench.show(archive))
 
 
 def verify(paths: Annotated[list[Path], typer.Argument(help="Archives, or folders.")]) -> None:
     """Check every checksum."""
-    from respbench.archive.reader import DamagedArchiveError, find_archives, verify_archive
-    from respbench.config.errors import InputError
-
     point_to_orphans(paths)
-    statuses = set()
-    for path in find_archives(paths):
-        try:
-            typer.echo(f"{path}: intact, sha256 {verify_archive(path)}")
-        except InputError as error:
-            typer.echo(str(error), err=True)
-            is_damaged = isinstance(error, DamagedArchiveError)
-            statuses.add(options.FAULT if is_damaged else options.BAD_INPUT)
-    raise typer.Exit(min(statuses, default=0))
+    checked = respbench.verify(paths)
+    for each in checked:
+        typer.echo(each.message, err=each.status != "intact")
+    raise typer.Exit(
+        min((_STATUSES[c.status] for c in checked if c.status in _STATUSES), default=0)
+    )
 
 
 def report(
@@ -83,14 +78,12 @@ def report(
         typer.Option(help="Use this protocol's report entries, and pool its versions."),
     ] = None,
     jobs: options.Jobs = None,
+    plugin: options.Plugins = None,
 ) -> None:
     """Make the tables and figures of some archives."""
     collect_garbage_rarely()
-    from respbench.api import reporting
-    from respbench.cli.results import print_result
-
-    jobs = jobs or reporting.worthwhile_jobs(paths)
-    result = reporting.report(
-        paths, out, method=method, analyses=analysis or (), protocol=protocol, jobs=jobs
-    )
-    raise typer.Exit(print_result(result))
+    result = respbench.report(
+        paths, out, method=method, analyses=analysis or (), protocol=protocol, jobs=jobs,
+        plugins=plugin or (),
+    )  # fmt: skip
+    finish_with_report(result)

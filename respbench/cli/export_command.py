@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+import respbench
+
 
 def export_command(
     archives: Annotated[list[Path], typer.Argument(help="Archives, or folders of them.")],
@@ -12,10 +14,9 @@ def export_command(
         str, typer.Option("--format", metavar="FORMAT", help="csv, edf or bids.")
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write into.")],
+    anonymous: Annotated[
+        bool, typer.Option("--anonymous", help="Leave out dates and free text, for sharing.")
+    ] = False,
 ) -> None:
     """Write archives as CSV, EDF+ or a BIDS dataset."""
-    from respbench.archive.reader import find_archives
-    from respbench.dataset.corrections import apply_corrections
-    from respbench.exchange.exporting.formats import export
-
-    typer.echo(export(find_archives(archives), file_format, out, apply_corrections))
+    typer.echo(respbench.export(archives, out, format=file_format, anonymous=anonymous))

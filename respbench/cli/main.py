@@ -4,7 +4,6 @@ import os
 import signal
 import sys
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Annotated, NoReturn
 
 import typer
@@ -14,6 +13,7 @@ from respbench.cli import archive_commands, rig_commands, run_commands
 from respbench.cli.export_command import export_command
 from respbench.cli.import_command import import_command
 from respbench.cli.options import BAD_INPUT, FAULT, INTERRUPTED
+from respbench.cli.streams import forgiving_output
 
 app = typer.Typer(
     add_completion=False,
@@ -36,6 +36,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "run": run_commands.run,
     "resume": run_commands.resume,
     "recover": archive_commands.recover,
+    "runs": archive_commands.runs,
     "show": archive_commands.show,
     "verify": archive_commands.verify,
     "report": archive_commands.report,
@@ -62,10 +63,8 @@ def _respbench(
     """Bench tests, human studies and reports for wearable breathing sensors."""
 
 
+@forgiving_output()
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        with suppress(AttributeError, ValueError):  # a legacy console lacks Ω, but must not fail
-            stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     # Outside a run, SIGTERM unwinds as Ctrl-C does, so that no half-written files are left.
     earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
@@ -81,12 +80,10 @@ def main() -> None:
 
 
 def _explain(error: Exception) -> tuple[str, int]:
-    from respbench.config.errors import InputError, RespbenchError
-
-    if isinstance(error, InputError):
+    if isinstance(error, respbench.InputError):
         count = len(error.problems)
         return f"{error}\n{count} faults." if count > 1 else str(error), BAD_INPUT
-    if isinstance(error, RespbenchError):
+    if isinstance(error, respbench.RespbenchError):
         return str(error), INTERRUPTED if getattr(error, "status", "") == "aborted" else FAULT
     if isinstance(error, OSError):
         place = f"{error.filename}: " if error.filename else ""
@@ -98,6 +95,5 @@ def _explain(error: Exception) -> tuple[str, int]:
 
 
 def _leave(message: str, status: int) -> NoReturn:
-    with suppress(OSError):  # the terminal may be what went away
-        typer.echo(message, err=True)
+    typer.echo(message, err=True)
     sys.exit(status)

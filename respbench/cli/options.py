@@ -29,3 +29,7 @@ Jobs = Annotated[
     int | None,
     typer.Option(min=1, help="How many processes to use. By default, up to 4 for a large study."),
 ]
+Plugins = Annotated[
+    list[Path] | None,
+    typer.Option("--plugin", metavar="FILE", help="Your own driver or analysis; may be repeated."),
+]

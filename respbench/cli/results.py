@@ -1,17 +1,28 @@
-"""Showing a report at the terminal."""
+"""Showing results at the terminal."""
 
-from respbench.api.reporting import ReportResult
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, NoReturn
+
+import typer
+
 from respbench.cli.options import FAULT, LIMIT_FAILED
 
+if TYPE_CHECKING:
+    from respbench.api.reporting import ReportResult
 
-def print_result(result: ReportResult) -> int:
-    """Print the key tables and the report's path, and return the exit status that they earn."""
-    from rich.console import Console
 
-    from respbench.reports.render.terminal import print_summary
+def finish_with_report(result: "ReportResult | None") -> NoReturn:
+    """Print the key tables and the report's path, and exit with the status that they earn."""
+    if result is None:
+        raise typer.Exit
+    result.print_summary()
+    typer.echo(f"Report: {result.path}")
+    raise typer.Exit(FAULT if result.faults else LIMIT_FAILED if result.verdict == "fail" else 0)
 
-    print_summary(result._report, Console())
-    print(f"Report: {result.path}", flush=True)
-    if result._report.faults:
-        return FAULT
-    return LIMIT_FAILED if result.verdict == "fail" else 0
+
+def point_to_orphans(folders: Iterable[Path], *, below: bool = True) -> None:
+    from respbench.api.archives import unsealed_recordings
+
+    for problem in unsealed_recordings(folders, below=below):
+        typer.echo(str(problem), err=True)

@@ -1,39 +1,36 @@
 """The commands that set up a lab and its rig."""
 
+import signal
+import threading
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+import respbench
 from respbench.cli import options
 
 
 def list_shipped() -> None:
     """Show the shipped protocols, rigs, drivers and analyses."""
-    from respbench.api.lab_folder import describe_shipped
-
-    typer.echo(describe_shipped())
+    typer.echo(respbench.list_shipped())
 
 
 def init(folder: Annotated[Path, typer.Argument(help="The lab's folder.")]) -> None:
     """Copy the shipped protocols and rigs, with schemas for editors."""
-    from respbench.api.lab_folder import fill_lab_folder
-
-    written, kept = fill_lab_folder(folder)
-    typer.echo(f"Wrote {written} files into {folder / 'protocols'} and {folder / 'config'}.")
-    if kept:
-        typer.echo(f"Left as they were: {', '.join(path.name for path in kept)}")
+    done = respbench.init(folder)
+    typer.echo(f"Wrote {len(done.written)} files into {folder}.")
+    if done.kept:
+        typer.echo(f"Left as they were: {', '.join(path.name for path in done.kept)}")
     protocol, rig = folder / "protocols" / "em-bench.yaml", folder / "config" / "simulated.yaml"
     typer.echo(f'Next: respbench check "{protocol}" --rig "{rig}"')
 
 
-def doctor(rig: options.Rig) -> None:
+def doctor(rig: options.Rig, plugin: options.Plugins = None) -> None:
     """Reach each instrument and read each channel. Moves nothing."""
-    from respbench.api.doctor import examine
-    from respbench.api.loading import load_rig, rig_file
-
-    if not examine(load_rig(rig_file(rig)), typer.echo):
-        raise typer.Exit(options.FAULT)
+    found = respbench.doctor(rig, plugins=plugin or ())
+    typer.echo(found)
+    raise typer.Exit(0 if found.ok else options.FAULT)
 
 
 def monitor(
@@ -44,12 +41,12 @@ def monitor(
     duration: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Close after this long.")
     ] = None,
+    plugin: options.Plugins = None,
 ) -> None:
     """Show live traces and alarms, for fitting belts. Records and moves nothing."""
-    from respbench.api.loading import load_rig, rig_file
-    from respbench.api.monitoring import show_live
-
-    show_live(load_rig(rig_file(rig)), channel or (), duration, typer.echo)
+    respbench.monitor(
+        rig, channels=channel or (), duration_s=duration, quiet=False, plugins=plugin or ()
+    )
 
 
 def emulate(
@@ -59,6 +56,11 @@ def emulate(
     speed: Annotated[float, typer.Option(min=0.01, max=1000, help="1 is real time.")] = 1.0,
 ) -> None:
     """Serve emulated instruments on loopback, for the real drivers."""
-    from respbench.api.emulating import serve_emulators
-
-    serve_emulators(rig, out, seed or 0, speed)
+    stopping = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stopping.set())
+    with respbench.emulate(rig, out, seed=seed or 0, speed=speed) as path:
+        typer.echo(f"Emulating {rig} on loopback. Rig file: {path}")
+        typer.echo(f'In another terminal: respbench doctor --rig "{path}"\nCtrl-C stops.')
+        while not stopping.wait(0.2):
+            pass

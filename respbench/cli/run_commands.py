@@ -1,15 +1,14 @@
 """The commands that plan or carry out a run."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+import respbench
+from respbench.api import collect_garbage_rarely
 from respbench.cli import options
-from respbench.config.garbage import collect_garbage_rarely
-
-if TYPE_CHECKING:
-    from respbench.api.running import RunResult
+from respbench.cli.results import finish_with_report, point_to_orphans
 
 
 def demo(
@@ -24,15 +23,9 @@ def demo(
     jobs: options.Jobs = None,
 ) -> None:
     """Run the belt's bench test on the simulated rig, to its report."""
-    from respbench.api.running import run
-    from respbench.cli.results import print_result
-
-    if subjects:
-        from respbench.api.cohort import simulate_cohort
-
-        result = simulate_cohort(protocol or "em-study", subjects, out, seed, jobs)
-        raise typer.Exit(print_result(result))
-    _finish(run(protocol or "em-bench", "simulated", out, seed=seed))
+    finish_with_report(
+        respbench.demo(out, subjects=subjects, protocol=protocol, seed=seed, jobs=jobs, quiet=False)
+    )
 
 
 def check(
@@ -40,19 +33,13 @@ def check(
     rig: options.Rig,
     subject: options.Subject = "",
     answers: options.Answers = None,
+    plugin: options.Plugins = None,
 ) -> None:
     """Find every fault, or show the plan. Opens no instrument."""
     collect_garbage_rarely()
-    from respbench.api.describe import describe_plan
-    from respbench.api.loading import load_setup, protocol_file, rig_file
-
-    setup = load_setup(protocol_file(protocol), rig_file(rig), subject)
-    if answers:
-        from respbench.acquisition.answers_file import AnswersFile
-
-        if left := AnswersFile(answers, setup.plan).unanswered():
-            typer.echo(f"Left to the operator by {answers}: {', '.join(left)}")
-    typer.echo(describe_plan(setup))
+    typer.echo(
+        respbench.check(protocol, rig, subject=subject, answers=answers, plugins=plugin or ())
+    )
 
 
 def run(
@@ -60,23 +47,38 @@ def run(
     rig: options.Rig,
     out: Annotated[Path, typer.Option(help="The folder for the new archive and its report.")],
     subject: options.Subject = "",
+    specimen: Annotated[str, typer.Option(metavar="NAME", help="The sensor under test.")] = "",
+    fact: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=VALUE", help="Of the specimen, such as batch=B2; may be repeated."
+        ),
+    ] = None,
     answers: options.Answers = None,
     no_report: options.NoReport = False,
     window: options.Window = False,
     seed: options.Seed = None,
     speed: options.Speed = None,
     interactive: options.Interactive = False,
+    plugin: options.Plugins = None,
 ) -> None:
     """Run a protocol into a new archive, and report on it."""
-    from respbench.api import running
-    from respbench.cli.archive_commands import point_to_orphans
-
     point_to_orphans([out])
-    result = running.run(
-        protocol, rig, out, subject=subject, answers=answers, seed=seed, speed=speed,
-        interactive=interactive, window=window, make_report=not no_report,
+    result = respbench.run(
+        protocol, rig, out, subject=subject, specimen=specimen, facts=dict(map(_fact, fact or ())),
+        answers=answers, seed=seed, speed=speed, interactive=interactive, window=window,
+        make_report=not no_report, plugins=plugin or (),
     )  # fmt: skip
-    _finish(result)
+    finish_with_report(result.report)
+
+
+def _fact(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise typer.BadParameter(
+            f"write '{text}' as NAME=VALUE, as in batch=B2", param_hint="--fact"
+        )
+    return name.strip(), value.strip()
 
 
 def resume(
@@ -88,21 +90,14 @@ def resume(
     seed: options.Seed = None,
     speed: options.Speed = None,
     interactive: options.Interactive = False,
+    plugin: options.Plugins = None,
 ) -> None:
     """Run the steps still missing, into a new archive beside the first."""
-    from respbench.api import resuming
-    from respbench.api.running import RunOptions
-
-    how = RunOptions(answers, seed, speed, interactive, window, make_report=not no_report)
-    result = resuming.resume(archive, rig, how)
+    result = respbench.resume(
+        archive, rig=rig, answers=answers, seed=seed, speed=speed, interactive=interactive,
+        window=window, make_report=not no_report, quiet=False, plugins=plugin or (),
+    )  # fmt: skip
     if result is None:
         typer.echo(f"{archive}: no step is missing, so there is nothing to resume.")
     else:
-        _finish(result)
-
-
-def _finish(result: "RunResult") -> None:
-    from respbench.cli.results import print_result
-
-    if result.report:
-        raise typer.Exit(print_result(result.report))
+        finish_with_report(result.report)

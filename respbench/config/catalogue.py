@@ -3,7 +3,7 @@
 import importlib
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Generic, TypeVar, cast
 
@@ -19,11 +19,15 @@ class Catalogue(Generic[Entry]):
     what: str
     entry_point_group: str
     built_in: Mapping[str, str]
+    # From a lab's own files, for as long as the command that named them lasts.
+    from_files: dict[str, Entry] = field(default_factory=dict)
 
     def names(self) -> list[str]:
-        return sorted({*self.built_in, *self._plugged_in()})
+        return sorted({*self.built_in, *self.from_files, *self._plugged_in()})
 
     def load(self, name: str) -> Entry:
+        if name in self.from_files:
+            return self.from_files[name]
         target = self.built_in.get(name) or self._plugged_in().get(name)
         if target is None:
             raise BadValueError(f"there is no {self.what} '{name}'", suggest(name, self.names()))

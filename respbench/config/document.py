@@ -6,7 +6,7 @@ into something else, and nothing in the file is evaluated.
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -54,6 +54,7 @@ class Document:
     text: str
     _root: _Node
     problems: list[Problem] = field(default_factory=list)
+    has_lines: bool = True  # a mapping's text was written by us, so its lines help nobody
     _dropped: set[str] = field(default_factory=set)
 
     def data(self, location: Location = ()) -> Any:
@@ -67,7 +68,9 @@ class Document:
 
     def report(self, location: Location, cause: str, remedy: str) -> None:
         node = self._trail(location)[-1]
-        self.problems.append(Problem(cause, remedy, self.file, node.line, node.place))
+        self.problems.append(
+            Problem(cause, remedy, self.file, node.line if self.has_lines else None, node.place)
+        )
 
     def drop(self, locations: list[Location]) -> None:
         """Set faulty values aside, so that the rest of the file can still be checked."""
@@ -107,6 +110,26 @@ class Document:
 
 def load_document(path: Path) -> Document:
     return parse_document(read_text(path, MAX_BYTES), str(path))
+
+
+def mapping_document(data: Mapping[str, Any], name: str) -> Document:
+    """A mapping from Python, as the file that would hold it. Its text is what an archive keeps."""
+
+    def plain(value: Any, depth: int) -> Any:
+        if depth > MAX_DEPTH:
+            raise InputError(Problem(_TOO_DEEP, "Flatten it.", name))
+        if isinstance(value, Mapping):
+            return {str(key): plain(each, depth + 1) for key, each in value.items()}
+        if type(value).__module__ == "numpy":
+            return plain(value.tolist(), depth + 1)
+        if isinstance(value, list | tuple | range):
+            return [plain(each, depth + 1) for each in value]
+        return value if type(value) in (bool, int, float, type(None)) else str(value)
+
+    text = yaml.safe_dump(plain(data, 0), allow_unicode=True, sort_keys=False)
+    document = parse_document(text, name)
+    document.has_lines = False
+    return document
 
 
 def parse_document(text: str, file: str) -> Document:

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import Field, PrivateAttr, model_validator
 
+from respbench.config.computed import ComputedChannel, check_computed
 from respbench.config.devices import (
     OPEN_CIRCUIT_OHM,
     DaqConfig,
@@ -21,7 +22,16 @@ from respbench.config.devices import (
 from respbench.config.document import Document, Location
 from respbench.config.errors import BadValueError, suggest
 from respbench.config.quantities import conversion, is_convertible, parse_quantity
-from respbench.config.schema import REFERENCE_UNITS, AnyCase, Kind, Name, Schema, Volts, validate
+from respbench.config.schema import (
+    REFERENCE_UNITS,
+    AnyCase,
+    Kind,
+    Name,
+    Names,
+    Schema,
+    Volts,
+    validate,
+)
 
 SHIPPED_RIGS = Path(__file__).parent / "rigs"
 SIMULATED_DRIVER = "simulated"
@@ -146,6 +156,12 @@ class RigFile(Schema):
         default={}, description="Serial and wireless sources that have their own clocks."
     )
     channels: dict[Name, Channel] = Field(description="The signals that a protocol can record.")
+    computed: dict[Name, ComputedChannel] = Field(
+        default={}, description="Channels that are worked out from the recorded ones."
+    )
+    plugins: Names = Field(
+        default=(), description="Python files of the lab's own drivers and analyses."
+    )
     simulation: dict[str, Any] | None = Field(
         default=None, description="The surroundings of a simulated or emulated rig."
     )
@@ -165,7 +181,12 @@ class Rig:
     meter: MeterConfig | None
     links: Mapping[str, LinkConfig]
     channels: Mapping[str, Channel]
+    computed: Mapping[str, ComputedChannel]
     emulated: bool
+
+    @property
+    def units(self) -> dict[str, str]:
+        return {name: c.unit or c.raw_unit for name, c in self.channels.items()}
 
     @property
     def devices(self) -> list[DeviceConfig]:
@@ -199,10 +220,13 @@ def read_rig(document: Document, find_config: ConfigFinder) -> Rig | None:
         meter=device("meter", MeterConfig),
         links={name: link for name, link in links.items() if link},
         channels=outline.channels,
+        computed=outline.computed,
         emulated=outline.emulated,
     )
     _check_devices(rig)
-    return replace(rig, channels=_read_channels(rig))
+    rig = replace(rig, channels=_read_channels(rig))
+    check_computed(document, rig.computed, rig.units)
+    return rig
 
 
 def _read_device(

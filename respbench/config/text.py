@@ -16,6 +16,7 @@ _MARKS = (
 )
 _WITH_OMEGA = ("cp1253", "cp932", "gbk", "cp949")
 _WIDE = ["utf_16", "utf_16_be", "utf_16_le", "utf_32", "utf_32_be", "utf_32_le"]
+_HOME = re.compile(r"""(?:[A-Za-z]:)?(?:[\\/][^\\/\s"']*)*?[\\/](?:home|Users)[\\/][^\\/"':\n]+""")
 
 
 def detect_encoding(sample: bytes) -> str:
@@ -94,3 +95,8 @@ def read_text(path: Path, max_bytes: int) -> str:
             Problem("this is not readable text", "Save the file as UTF-8.", str(path), line)
         ) from error
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0").lstrip("\ufeff")
+
+
+def without_home(text: str) -> str:
+    """For a message that others will read: a home folder's path gives away who ran the test."""
+    return _HOME.sub("~", text)

@@ -1,27 +1,55 @@
 """The one rule for a trace's breaths, shared by reports, plug-ins, notebooks and the windows."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from respbench.analysis import Breaths, detect_breaths
 from respbench.analysis.breaths import UnusableSpan
 from respbench.analysis.stalls import with_stalls
-from respbench.analysis.waveform import TimeSeries
+from respbench.analysis.waveform import TimeSeries, volume_waveform
+from respbench.dataset.breath_edits import BreathEdit, edited
+from respbench.dataset.signals import ExcludedSpan
 from respbench.dataset.traces import Trace
 
 _MIN_ABSENCE_S = 1.0
 
 
-def find_breaths(trace: Trace, start_s: float, stop_s: float) -> Breaths:
+def find_breaths(
+    trace: Trace,
+    start_s: float,
+    stop_s: float,
+    excluded: Sequence[ExcludedSpan] = (),
+    edits: Sequence[BreathEdit] = (),
+    on_failed_edit: Callable[[BreathEdit], None] = lambda edit: None,
+) -> Breaths:
     """The breaths on the trace's own time axis, which was wanted from `start_s` to `stop_s`.
 
     Where a velocity sensor stalled, or the channel had not begun or had ended, nothing is known of
     the breathing, so those spans are unusable and give no rate.
     """
     breaths = detect_breaths(trace.samples, trace.rate_hz, kind=trace.kind).shifted(trace.start_s)
+    if edits and len(trace.samples):
+        volume = volume_waveform(trace.samples, trace.rate_hz, trace.kind)
+        volume = replace(volume, start_s=volume.start_s + trace.start_s)
+        for edit in edits:
+            if (changed := edited(breaths, edit, volume)) is None:
+                on_failed_edit(edit)
+            else:
+                breaths = changed
     if trace.kind == "velocity":
         breaths = with_stalls(breaths, TimeSeries(trace.samples, trace.rate_hz, trace.start_s))
     last_s = trace.start_s + len(trace.samples) / trace.rate_hz
     ends = ((start_s, min(trace.start_s, stop_s)), (max(last_s, start_s), stop_s))
     absent = [UnusableSpan(a, b, "not recorded") for a, b in ends if b - a > _MIN_ABSENCE_S]
-    spans = sorted((*breaths.unusable, *absent), key=lambda span: span.start_s)
+    seen = (_explained(span, excluded) for span in breaths.unusable)
+    spans = sorted((*seen, *absent), key=lambda span: span.start_s)
     return replace(breaths, unusable=tuple(spans))
+
+
+def _explained(span: UnusableSpan, excluded: Sequence[ExcludedSpan]) -> UnusableSpan:
+    """The detector sees only a gap where a correction left something out."""
+    for each in excluded:
+        overlap_s = min(span.stop_s, each.stop_s) - max(span.start_s, each.start_s)
+        if overlap_s > (span.stop_s - span.start_s) / 2:
+            return replace(span, reason=f"left out: {each.reason}")
+    return span

@@ -1,83 +1,64 @@
-"""Corrections: a file beside a sealed archive that changes what reports make of it."""
+"""What an archive says once the corrections file beside it is applied."""
 
+import json
+from collections import defaultdict
 from dataclasses import dataclass, field, replace
-from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING
 
-from pydantic import Field, model_validator
-
-from respbench.archive.reader import Archive
 from respbench.archive.records import (
     NO_STEP,
     REUSED,
     Answer,
+    Outcome,
     RunInfo,
     Setting,
     SignalInfo,
     StepRecord,
 )
+from respbench.config.computed import COMPUTED, ComputedChannel, check_computed, measured_inputs
 from respbench.config.devices import parse_load_ohm
-from respbench.config.document import load_document, parse_document
+from respbench.config.document import Document, load_document, parse_document
 from respbench.config.errors import BadValueError, suggest
 from respbench.config.quantities import format_quantity, parse_quantity, split_quantity
-from respbench.config.schema import AnyCase, Kind, Schema, validate
+from respbench.config.schema import validate
+from respbench.config.specimen import SPECIMEN, Specimen
+from respbench.dataset.breath_edits import BreathEdit
+from respbench.dataset.computed import describe_computed
+from respbench.dataset.corrections_file import Correction, CorrectionsFile, corrections_files
+from respbench.dataset.signals import ExcludedSpan
 from respbench.protocols.expand import read_plan
 from respbench.protocols.plan import Plan
 
-_ENDS = ("yaml", "yml")
+if TYPE_CHECKING:
+    from respbench.archive.reader import Archive
 
-
-class Correction(Schema):
-    reason: str = Field(min_length=1, description="Why; it is printed in the report.")
-    step: str | None = Field(default=None, description="A step's number, or its name.")
-    answer: str | None = Field(default=None, description="The answer to replace.")
-    setting: str | None = Field(default=None, description="The setting to replace.")
-    value: str | None = Field(default=None, description="The right value, with its unit.")
-    channel: str | None = Field(default=None, description="The channel to correct.")
-    gain: float | None = Field(default=None, description="Multiplies it; -1 reverses it.")
-    kind: Annotated[Kind, AnyCase] | None = Field(default=None, description="Its right kind.")
-    exclude: bool = Field(default=False, description="Leave out the step, or the whole run.")
-    keep: bool = Field(default=False, description="Analyse a step that was cut short or skipped.")
-
-    @model_validator(mode="after")
-    def _does_one_thing(self) -> "Correction":
-        given = {key for key, value in self if value not in (None, False)} - {"reason"}
-        shapes = (
-            {"answer", "value"}, {"answer", "value", "step"}, {"setting", "value", "step"},
-            {"exclude"}, {"exclude", "step"}, {"keep", "step"},
-            {"channel", "gain"}, {"channel", "kind"}, {"channel", "gain", "kind"},
-        )  # fmt: skip
-        if given not in shapes:
-            raise BadValueError(
-                "this is not one whole correction",
-                "Give answer and value; or step, setting and value; or channel and a gain other "
-                "than zero, or a kind; or exclude: yes; or step and keep: yes.",
-            )
-        return self
-
-
-class CorrectionsFile(Schema):
-    corrections: tuple[Correction, ...] = Field(description="The corrections, applied in order.")
+EVERY_CHANNEL = ""
 
 
 @dataclass
 class Corrected:
-    channels: dict[str, SignalInfo]
+    channels: dict[str, SignalInfo]  # the measured ones
     steps: list[StepRecord]
     answers: list[Answer]
-    applied: list[str] = field(default_factory=list)
-    left_out: str = ""
+    duration_s: float
+    computed: dict[str, ComputedChannel]
+    specimen: Specimen | None
+    left_out: str
+    excluded: dict[str, list[ExcludedSpan]] = field(default_factory=lambda: defaultdict(list))
+    breath_edits: dict[str, list[BreathEdit]] = field(default_factory=lambda: defaultdict(list))
+    changes: list[tuple[str, str]] = field(default_factory=list)  # what was done, and why
 
+    @property
+    def applied(self) -> list[str]:
+        return [f"{change} ({reason})" if reason else change for change, reason in self.changes]
 
-def corrections_files(archive: Path) -> list[Path]:
-    names = (f"{stem}.corrections.{end}" for stem in (archive.stem, archive.name) for end in _ENDS)
-    return [path for name in dict.fromkeys(names) if (path := archive.with_name(name)).is_file()]
-
-
-def stray_corrections(folder: Path) -> list[Path]:
-    """Files that look like corrections but belong to no archive, as after one was renamed."""
-    used = {path for archive in folder.glob("*.h5") for path in corrections_files(archive)}
-    return sorted(set(folder.glob("*[cC]orrections.y*ml*")) - used)
+    def all_channels(self) -> dict[str, SignalInfo]:
+        """The measured channels, and each computed one whose inputs were recorded."""
+        known = dict(self.channels)
+        for name, channel in self.computed.items():
+            if all(each in known for each in channel.inputs):
+                known[name] = describe_computed(name, channel, known)
+        return known
 
 
 def archived_plan(info: RunInfo) -> Plan | None:
@@ -87,27 +68,63 @@ def archived_plan(info: RunInfo) -> Plan | None:
     return read_plan(parse_document(info.provenance["protocol"], "protocol"), info.subject_id)
 
 
-def apply_corrections(archive: Archive) -> Corrected:
-    """What the archive says once its corrections file, if it has one, is applied."""
-    channels = {name: signal.info for name, signal in archive.signals.items()}
-    state = Corrected(channels, list(archive.steps), list(archive.answers))
+def apply_corrections(archive: "Archive") -> Corrected:
+    texts = archive.info.provenance
+    computed = json.loads(texts.get(COMPUTED, "{}"))
+    state = Corrected(
+        {name: signal.info for name, signal in archive.signals.items()},
+        list(archive.steps) or [_whole_recording(archive)],
+        list(archive.answers),
+        archive.duration_s,
+        {name: ComputedChannel.model_validate(entry) for name, entry in computed.items()},
+        Specimen.model_validate_json(texts[SPECIMEN]) if SPECIMEN in texts else None,
+        "withdrew" if any(event.kind == "withdrawal" for event in archive.events) else "",
+    )
     for path in corrections_files(archive.path):
         document = load_document(path)
-        file = validate(CorrectionsFile, document)
-        for i, correction in enumerate(file.corrections if file else ()):
-            try:
-                state.applied.append(
-                    f"{_apply(correction, state, archive.info)} ({correction.reason})"
-                )
-            except BadValueError as error:
-                document.report(("corrections", i), error.cause, error.remedy)
+        if file := validate(CorrectionsFile, document):
+            _apply_file(file, document, state, archive.info)
         document.raise_problems()
     return state
+
+
+def _whole_recording(archive: "Archive") -> StepRecord:
+    """An imported recording without steps is one step. A run that never began one has none."""
+    outcome: Outcome = "interrupted" if "planned_steps" in archive.info.provenance else "done"
+    return StepRecord(0, 1, "recording", 0.0, archive.duration_s, outcome)
+
+
+def _apply_file(file: CorrectionsFile, document: Document, state: Corrected, info: RunInfo) -> None:
+    replaced = state.computed.keys() & file.computed.keys()
+    kept = {name: c for name, c in state.all_channels().items() if name not in replaced}
+    check_computed(document, file.computed, {name: c.scaled_unit for name, c in kept.items()})
+    document.raise_problems()
+    state.computed |= file.computed
+    try:
+        state.all_channels()
+    except BadValueError as error:  # one of the archive's own is made from one that was replaced
+        document.report((COMPUTED,), error.cause, error.remedy)
+        document.raise_problems()
+    for name, channel in file.computed.items():
+        state.changes.append(
+            (f"{name} is the {channel.formula} of {', '.join(channel.inputs)}", "")
+        )
+    if file.specimen:
+        state.specimen = file.specimen
+        state.changes.append((f"the specimen is {file.specimen.name}", ""))
+    for i, correction in enumerate(file.corrections):
+        try:
+            state.changes.append((_apply(correction, state, info), correction.reason))
+        except BadValueError as error:
+            document.report(("corrections", i), error.cause, error.remedy)
 
 
 def _apply(correction: Correction, state: Corrected, info: RunInfo) -> str:
     if correction.keep:
         return _keep(correction.step or "", state)
+    if correction.from_s is not None and correction.to_s is not None:
+        span = ExcludedSpan(correction.from_s, correction.to_s, correction.reason)
+        return _exclude_span(span, correction.channel or EVERY_CHANNEL, state)
     if correction.channel:
         return _correct_channel(correction, correction.channel, state)
     steps = _find_steps(correction.step, state) if correction.step else []
@@ -118,7 +135,7 @@ def _apply(correction: Correction, state: Corrected, info: RunInfo) -> str:
         change = _correct_answer(correction.answer, correction.value or "", steps, state)
         return f"step {numbers}: {change}" if steps else change
     if not steps:
-        state.left_out = correction.reason
+        state.left_out = state.left_out or correction.reason
         return "the whole run is left out"
     for step in steps:
         if name := correction.setting:
@@ -169,9 +186,57 @@ def _add_if_never_answered(name: str, step: StepRecord, state: Corrected, info: 
             state.answers.append(Answer(step.stop_s, step.id, name, "", question.unit))
 
 
+def _require_channel(name: str, state: Corrected) -> None:
+    known = state.all_channels()
+    if name not in known and not all(axis in known for axis in name.split("+")):
+        raise BadValueError(f"there is no channel '{name}'", suggest(name, known))
+
+
+def _require_recorded(start_s: float, stop_s: float, state: Corrected) -> None:
+    if stop_s < 0 or start_s > state.duration_s:
+        remedy = f"Give seconds from the archive's start, up to {state.duration_s:.0f} s."
+        raise BadValueError(f"{start_s:g} s is outside the recording", remedy)
+
+
+def _exclude_span(span: ExcludedSpan, name: str, state: Corrected) -> str:
+    if name != EVERY_CHANNEL:
+        _require_channel(name, state)
+    _require_recorded(span.start_s, span.stop_s, state)
+    state.excluded[name].append(span)
+    return f"{name or 'every channel'}: {span.start_s:g} to {span.stop_s:g} s is left out"
+
+
+def _shift(name: str, by_s: float, state: Corrected) -> str:
+    """What was marked on this channel earlier stays with its samples."""
+    state.channels[name] = replace(
+        state.channels[name], start_s=state.channels[name].start_s + by_s
+    )
+    for each in (
+        name,
+        *(n for n in state.computed if measured_inputs([n], state.computed)[0] == name),
+    ):
+        state.excluded[each] = [
+            replace(s, start_s=s.start_s + by_s, stop_s=s.stop_s + by_s)
+            for s in state.excluded[each]
+        ]
+        state.breath_edits[each] = [
+            replace(edit, time_s=edit.time_s + by_s) for edit in state.breath_edits[each]
+        ]
+    return f"{name}: moved {abs(by_s):g} s {'later' if by_s >= 0 else 'earlier'}"
+
+
 def _correct_channel(correction: Correction, name: str, state: Corrected) -> str:
+    _require_channel(name, state)
+    for time_s, adds in ((correction.add_breath_s, True), (correction.remove_breath_s, False)):
+        if time_s is not None:
+            _require_recorded(time_s, time_s, state)
+            state.breath_edits[name].append(BreathEdit(time_s, adds))
+            return f"{name}: a breath at {time_s:g} s is {'added' if adds else 'removed'}"
     if name not in state.channels:
-        raise BadValueError(f"there is no channel '{name}'", suggest(name, state.channels))
+        remedy = "Correct the channels that it is made from, or give it anew under 'computed'."
+        raise BadValueError(f"'{name}' is computed, not measured", remedy)
+    if correction.shift_s is not None:
+        return _shift(name, correction.shift_s, state)
     info, gain = state.channels[name], correction.gain or 1.0
     kind = correction.kind or info.kind
     state.channels[name] = replace(

@@ -1,9 +1,12 @@
 """What is known of a run and its archives without reading a signal."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from respbench.config.errors import RespbenchError
 
 
-class NotMeasurableError(Exception):
+class NotMeasurableError(RespbenchError):
     """This run lacks what the analysis needs. The text says what, and becomes a warning."""
 
 
@@ -16,10 +19,12 @@ class RunFacts:
     simulated: bool
     checksums: tuple[str, ...]
     left_out: str = ""  # why, if the subject withdrew or a correction excludes the run
+    specimen: str = ""
+    specimen_facts: Mapping[str, str] = field(default_factory=dict, hash=False)
 
     @property
     def label(self) -> str:
-        return self.subject or f"run {self.number}"
+        return self.subject or self.specimen or f"run {self.number}"
 
 
 @dataclass(frozen=True)

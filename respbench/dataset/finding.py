@@ -1,25 +1,26 @@
-"""Finding archives, and sorting them into runs and into groups that may be pooled."""
+"""Sorting archives into runs, and runs into groups that may be pooled."""
 
 import hashlib
 import json
+import os
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from respbench.archive.reader import Archive, find_archives, open_archive
-from respbench.archive.records import RunInfo, StepRecord
+from respbench.archive.reader import Archive, ForeignFileError, open_archive, unsealed
+from respbench.archive.records import RunInfo
 from respbench.config.document import parse_document
 from respbench.config.errors import InputError, Problem
-from respbench.dataset.corrections import (
-    Corrected,
-    apply_corrections,
-    archived_plan,
-    stray_corrections,
-)
+from respbench.config.text import without_home
+from respbench.dataset.corrections import Corrected, apply_corrections, archived_plan
+from respbench.dataset.corrections_file import corrections_files
 from respbench.dataset.facts import RunFacts, Source
-from respbench.dataset.runs import Part, Run
+from respbench.dataset.folders import Contents, search
+from respbench.dataset.parts import Part
+from respbench.dataset.runs import Run
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,11 @@ class Header:
     status: str
     reason: str
     corrected: Corrected
+    caveat: str  # what could not be verified, if anything
+
+    @property
+    def first_id(self) -> str:
+        return self.info.continues or self.info.run_id
 
 
 @dataclass(frozen=True)
@@ -75,46 +81,105 @@ class RunFiles:
             for h in self.headers
         ]  # fmt: skip
 
-    @contextmanager
-    def open(self) -> Iterator[Run]:
+    def open(self, *, even_if_left_out: bool = False) -> Run:
+        """The caller closes it."""
         with ExitStack() as stack:
-            parts = []
+            parts: list[Part] = []
             for header in self.headers:
                 archive = stack.enter_context(open_archive(header.path, verify=False))
-                state = header.corrected
-                steps = state.steps or [_whole_recording(archive)]
-                parts.append(Part(archive, state.channels, steps, state.answers))
-            yield Run(self.facts, parts)
+                archive.checksum = header.checksum
+                parts.append(Part(archive, header.corrected, parts[0] if parts else None))
+            run = Run(self.facts, parts, barred=bool(self.facts.left_out) and not even_if_left_out)
+            stack.pop_all()
+        return run
 
 
 @dataclass
 class Found:
+    """`notices` and `unusable` have whole paths. `published` fits them for others to read."""
+
+    roots: Sequence[Path]
     runs: list[RunFiles] = field(default_factory=list)
-    notices: list[str] = field(default_factory=list)
+    notices: list[Problem] = field(default_factory=list)
     unusable: list[Problem] = field(default_factory=list)
+    stray_corrections: list[Path] = field(default_factory=list)
+
+    def published(self, text: str) -> str:
+        """With files named from the folder that was asked for, and nothing of what is above it."""
+        folders = {str(root if root.is_dir() else root.parent) for root in self.roots} - {"."}
+        for folder in sorted(folders, key=len, reverse=True):
+            text = text.replace(f'"{folder}"', "FOLDER")
+            text = re.sub(rf'(^|(?<=[ "])){re.escape(folder + os.sep)}', "", text)
+        return without_home(text)
 
 
 def find_runs(paths: Sequence[Path]) -> Found:
     """A damaged archive is named and does not sink the others. A faulty correction is refused."""
-    found = Found()
+    contents = search(paths)
+    found = Found(paths, notices=list(map(unsealed, contents.orphans())))
+    found.unusable += contents.unreachable
     headers: dict[str, Header] = {}
-    archives = find_archives(paths)
-    for folder in dict.fromkeys(path.parent for path in archives):
-        found.notices += (
-            f"{stray.name} belongs to no archive and was not applied. "
-            "The corrections to NAME.h5 go in NAME.corrections.yaml."
-            for stray in stray_corrections(folder)
-        )
-    for path in archives:
+    for path in contents.archives:
         try:
             archive = open_archive(path)
+        except ForeignFileError as error:
+            (found.unusable if path in paths else found.notices).extend(error.problems)
         except InputError as error:
             found.unusable += error.problems
-            continue
-        with archive:
-            _keep_once(_header(archive), headers, found)
+        else:
+            with archive:
+                _keep_once(_header(archive), headers, found)
+    _look_beside([path for path in paths if not path.is_dir()], contents, headers, found)
+    if not headers:
+        try:
+            contents.require_archives(paths)
+        except InputError as error:
+            raise InputError(*error.problems, *found.notices) from None
+        raise InputError(*found.unusable, *found.notices)
     found.runs = _join_resumed(headers.values())
+    found.notices += _notices(found.runs)
     return found
+
+
+def _look_beside(
+    files: Sequence[Path], contents: Contents, headers: dict[str, Header], found: Found
+) -> None:
+    """An archive that is named alone still has its other parts, and they may hold a withdrawal."""
+    beside = search({path.parent for path in files}, below=False)
+    cut_short = {h.first_id for h in headers.values() if h.info.continues or h.status != "complete"}
+    for path in beside.archives if cut_short else ():
+        if path not in contents.archives and (archive := _open_if_sound(path)):
+            with archive:
+                info = archive.info
+                if (info.continues or info.run_id) in cut_short and info.run_id not in headers:
+                    headers[info.run_id] = _header(archive)
+    owned = {c for path in (*contents.archives, *beside.archives) for c in corrections_files(path)}
+    found.stray_corrections = sorted({*contents.corrections, *beside.corrections} - owned)
+    remedy = "The corrections to NAME.h5 go in NAME.corrections.yaml."
+    found.notices += (
+        Problem(f"{path.name} belongs to no archive and was not applied", remedy)
+        for path in found.stray_corrections
+    )
+
+
+def _open_if_sound(path: Path) -> Archive | None:
+    with suppress(InputError):
+        return open_archive(path)
+    return None
+
+
+def _notices(runs: Sequence[RunFiles]) -> Iterator[Problem]:
+    withdrawn = {run.facts.subject for run in runs if run.facts.left_out == "withdrew"} - {""}
+    for run in runs:
+        first = run.headers[0]
+        yield from (Problem(h.caveat, "", h.path.name) for h in run.headers if h.caveat)
+        if first.info.continues:
+            remedy = "Put all the run's archives in one folder."
+            yield Problem("the first part of this run is not here", remedy, first.path.name)
+        if run.facts.subject in withdrawn and not run.facts.left_out:
+            cause = f"{run.facts.subject} withdrew in another run, but this one is used"
+            remedy = "If the withdrawal covers it, exclude it in its corrections file."
+            yield Problem(cause, remedy, first.path.name)
 
 
 def pooling_key(run: RunFiles) -> tuple[bool, str, str]:
@@ -126,34 +191,34 @@ def pooling_key(run: RunFiles) -> tuple[bool, str, str]:
 
 
 def _header(archive: Archive) -> Header:
-    corrected = apply_corrections(archive)
-    for event in archive.events:
-        if event.kind == "withdrawal":
-            corrected.left_out = "withdrew"
     return Header(
-        archive.path, archive.checksum, archive.info, archive.status, archive.reason, corrected
-    )
+        archive.path, archive.checksum, archive.info, archive.status, without_home(archive.reason),
+        apply_corrections(archive), archive.caveat,
+    )  # fmt: skip
 
 
 def _keep_once(header: Header, headers: dict[str, Header], found: Found) -> None:
     first = headers.setdefault(header.info.run_id, header)
     if first is header:
         return
-    found.notices.append(f"{header.path.name} was given twice, and counts once.")
+    if first.path.resolve() != header.path.resolve():
+        found.notices.append(Problem(f"{header.path.name} was given twice, and counts once", ""))
     if first.corrected.applied and header.corrected.applied not in ([], first.corrected.applied):
         cause = f"this is a copy of {first.path}, but their corrections differ"
         raise InputError(Problem(cause, "Keep one corrections file.", str(header.path)))
-    if header.corrected.applied:
-        headers[header.info.run_id] = header
+    # A journal that was copied in mid-run and recovered is the same run, but less of it.
+    best = max(first, header, key=lambda h: (bool(h.corrected.applied), h.corrected.duration_s))
+    headers[header.info.run_id] = best
 
 
 def _join_resumed(headers: Iterable[Header]) -> list[RunFiles]:
     chains: dict[str, list[Header]] = defaultdict(list)
     for header in sorted(headers, key=lambda h: (h.info.subject_id, h.info.started_at, h.checksum)):
-        chains[header.info.continues or header.info.run_id].append(header)
+        chains[header.first_id].append(header)
     runs = []
     for number, chain in enumerate(chains.values(), start=1):
         chain.sort(key=lambda header: int(header.info.provenance.get("part", 1)))
+        specimen = next((h.corrected.specimen for h in chain if h.corrected.specimen), None)
         facts = RunFacts(
             number=number,
             subject=chain[0].info.subject_id,
@@ -162,14 +227,8 @@ def _join_resumed(headers: Iterable[Header]) -> list[RunFiles]:
             simulated=any(header.info.simulated for header in chain),
             checksums=tuple(header.checksum for header in chain),
             left_out=next((h.corrected.left_out for h in chain if h.corrected.left_out), ""),
+            specimen=specimen.name if specimen else "",
+            specimen_facts=specimen.facts if specimen else {},
         )
         runs.append(RunFiles(facts, chain))
     return runs
-
-
-def _whole_recording(archive: Archive) -> StepRecord:
-    """An imported recording without steps is one step. A run that never began one has none."""
-    is_ours = "planned_steps" in archive.info.provenance
-    return StepRecord(
-        0, 1, "recording", 0.0, archive.duration_s, "interrupted" if is_ours else "done"
-    )

@@ -2,15 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from respbench.analysis.arrays import Floats
-from respbench.archive.records import SignalInfo
-
-if TYPE_CHECKING:
-    from respbench.archive.reader import Signal
+from respbench.dataset.signals import CorrectedSignal
 
 OVERVIEW_RATE_HZ = 50.0
 _BLOCKS_PER_READ = 1 << 19
@@ -44,14 +40,15 @@ class Overview:
     missing_fraction: float
 
 
-def read_trace(signal: "Signal", info: SignalInfo, start_s: float, stop_s: float) -> Trace:
-    samples = signal.raw(start_s, stop_s).astype(np.float64) * info.scale + info.offset
-    first_s = info.start_s + signal.index_at(start_s) / info.rate_hz
-    return Trace(samples, info.rate_hz, first_s, info.scaled_unit, info.kind)
+def read_trace(signal: CorrectedSignal, start_s: float, stop_s: float) -> Trace:
+    info, start = signal.info, signal.index_at(start_s)
+    samples = signal.samples(start, max(signal.index_at(stop_s), start))
+    return Trace(samples, info.rate_hz, signal.time_at(start), info.scaled_unit, info.kind)
 
 
-def read_overview(signal: "Signal", info: SignalInfo, start_s: float, stop_s: float) -> Overview:
+def read_overview(signal: CorrectedSignal, start_s: float, stop_s: float) -> Overview:
     """One streaming pass, so that a span of any length takes little memory."""
+    info = signal.info
     factor = max(1, int(info.rate_hz / OVERVIEW_RATE_HZ + 1e-3))
     means = [np.empty(0)]
     total = present = clipped = 0
@@ -72,15 +69,23 @@ def read_overview(signal: "Signal", info: SignalInfo, start_s: float, stop_s: fl
             low, high = min(low, float(raw.min())), max(high, float(raw.max()))
             if info.clipped(np.array([low, high])).any():
                 clipped += int(np.count_nonzero(info.clipped(raw)))
-    first_s = info.start_s + (signal.index_at(start_s) + (factor - 1) / 2) / info.rate_hz
+    first_s = signal.time_at(signal.index_at(start_s) + (factor - 1) / 2)
     samples = np.concatenate(means) * info.scale + info.offset
     trace = Trace(samples, info.rate_hz / factor, first_s, info.scaled_unit, info.kind)
+    # A computed channel has no range of its own, and is wrong wherever an input was clipped.
+    in_inputs = max((_clipped_fraction(each, start_s, stop_s) for each in signal.inputs), default=0)
     if not present:
-        return Overview(trace, math.nan, math.nan, math.nan, math.nan, 0.0, 1.0)
+        return Overview(trace, math.nan, math.nan, math.nan, math.nan, in_inputs, 1.0)
     scaled_mean = raw_sum / present * info.scale
     mean_square = raw_squares / present * info.scale**2 + info.offset * (
         2 * scaled_mean + info.offset
     )
     low, high = sorted(end * info.scale + info.offset for end in (low, high))
     mean = scaled_mean + info.offset
-    return Overview(trace, mean, mean_square, low, high, clipped / present, 1 - present / total)
+    clipped_fraction = max(clipped / present, in_inputs)
+    return Overview(trace, mean, mean_square, low, high, clipped_fraction, 1 - present / total)
+
+
+def _clipped_fraction(signal: CorrectedSignal, start_s: float, stop_s: float) -> float:
+    may_clip = signal.inputs or math.isfinite(signal.info.range_max)
+    return read_overview(signal, start_s, stop_s).clipped_fraction if may_clip else 0.0

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 
+from respbench.config.computed import measured_inputs
 from respbench.config.devices import OPEN_CIRCUIT_OHM, GeneratorConfig, LoadConfig, StageConfig
 from respbench.config.document import Location
 from respbench.config.errors import BadValueError, nearest, suggest
@@ -40,7 +41,8 @@ def check_against_rig(plan: Plan, rig: Rig, objection: Objection) -> None:
 
 
 def recorded_channels(plan: Plan, rig: Rig) -> dict[str, Channel]:
-    listed = {name: rig.channels[name] for name in plan.protocol.record if name in rig.channels}
+    names = measured_inputs(plan.protocol.record, rig.computed)
+    listed = {name: rig.channels[name] for name in names if name in rig.channels}
     return listed | measured_position(plan, rig, listed)
 
 
@@ -50,10 +52,10 @@ def recorded_links(plan: Plan, rig: Rig) -> list[str]:
 
 
 def _recording(plan: Plan, rig: Rig) -> Iterator[Fault]:
-    record, known = plan.protocol.record, [*rig.channels, *rig.links]
+    record, known = plan.protocol.record, [*rig.channels, *rig.computed, *rig.links]
     known += [POSITION] if plan.uses("stage") else []
     for i, name in enumerate(record):
-        lost = any(rig.document.lost_any((key, name)) for key in ("channels", "links"))
+        lost = any(rig.document.lost_any((key, name)) for key in ("channels", "computed", "links"))
         if name not in known and not lost:
             unsure = not nearest(name, known) and rig.document.lost_any(("channels",))
             remedy = "Add it to the rig, or correct the name." if unsure else suggest(name, known)

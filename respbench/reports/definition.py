@@ -23,7 +23,8 @@ KnownNames = Mapping[str, Collection[str]]
 def _existing(what: str) -> AfterValidator:
     def check(name: str, info: ValidationInfo) -> str:
         known = (info.context or {}).get(what)
-        if known is not None and name not in known:
+        axes = name.split("+") if what == "channel" else [name]
+        if known is not None and name not in known and not all(axis in known for axis in axes):
             raise BadValueError(f"the protocol has no {what} '{name}'", suggest(name, known))
         return name
 

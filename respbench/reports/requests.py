@@ -27,7 +27,9 @@ def read_requests(
         except BadValueError as error:
             document.report(("report", i, "analysis"), error.cause, error.remedy)
             continue
-        if options := validate(analysis.options, document, ("report", i), known):
+        before = len(document.problems)
+        options = validate(analysis.options, document, ("report", i), known)
+        if options and len(document.problems) == before:
             requests.append(options)
             if plan and is_sound and options.enabled and not document.lost_any(("report", i)):
                 for need in options.unmet_needs(plan):

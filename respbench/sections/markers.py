@@ -16,7 +16,7 @@ from respbench.dataset.runs import Run, Step
 from respbench.reports import plotting
 from respbench.reports.definition import Analysis, ChannelName, Options, StepNames
 from respbench.reports.model import Cell, Column, Figure, Method, Missing, Row, Section, Table
-from respbench.sections.common.bridge import bridge_read
+from respbench.sections.common.bridge import in_ohms_if_bridge
 from respbench.sections.common.conditions import RUN, STEP, SUBJECT
 from respbench.sections.common.labels import run_cells
 
@@ -106,7 +106,7 @@ def _outline(run: Run, step: Step) -> tuple[str, Floats, Floats] | None:
     name = next(iter(run.channels_of_kind(*BREATHING_KINDS)), None)
     if name is None:
         return None
-    trace = bridge_read(run, name, step.overview(name).trace)
+    trace = step.overview(in_ohms_if_bridge(run, step, name)).trace
     return plotting.axis_label(name, trace.unit), *plotting.thinned(
         trace.times_s, trace.samples, 600
     )

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from respbench.analysis.circuits import bridge_resistance_ohm
 from respbench.analysis.pulses import find_pulses
 from respbench.analysis.strain import (
-    bridge_resistance_ohm,
     cycle_extremes,
     fit_loop,
     measure_drift,

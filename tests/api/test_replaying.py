@@ -4,7 +4,6 @@ import pytest
 import respbench
 from respbench.api.loading import load_setup, protocol_file, rig_file
 from respbench.api.resuming import resume
-from respbench.api.running import RunOptions
 from respbench.config.errors import InputError
 from tests.support.engine import Rehearsal, Script, during
 
@@ -79,7 +78,7 @@ def test_a_resumed_run_needs_no_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     first = Rehearsal(text, tmp_path).run(Script([(during(2), ("stop",))])).archive
     (tmp_path / "night.csv").unlink()
-    second = resume(first, None, RunOptions(make_report=False, quiet=True)).archive
+    second = resume(first, make_report=False).archive
     with respbench.open_archive(second) as archive:
         (step,) = archive.steps
         position_mm = archive.signals["position"].raw(step.start_s, step.stop_s)

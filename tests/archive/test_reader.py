@@ -8,7 +8,7 @@ import pytest
 from respbench import InputError, open_archive
 from respbench.archive.reader import verify_archive
 from respbench.archive.records import Answer, Event
-from respbench.archive.seal import sealed_checksum
+from respbench.archive.seal import check_seal
 from tests.support.archives import signal, step, write_archive
 from tests.support.commands import respbench
 
@@ -47,10 +47,10 @@ def test_the_seal_covers_every_byte(tmp_path):
         for position, byte in enumerate(whole):
             file.seek(position)
             file.write(bytes([byte ^ 1 << position % 8]))
-            assert sealed_checksum(path) is None, position
+            assert check_seal(path) is None, position
             file.seek(position)
             file.write(bytes([byte]))
-    assert sealed_checksum(path)
+    assert check_seal(path)
 
 
 def test_verify_calls_any_flipped_bit_damage(path):

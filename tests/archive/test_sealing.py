@@ -6,7 +6,7 @@ import pytest
 from respbench import open_archive
 from respbench.archive.alignment import align
 from respbench.archive.journal import PREAMBLE, Block, encode
-from respbench.archive.journal_writer import holding
+from respbench.archive.locks import holding
 from respbench.archive.records import RunInfo, SignalInfo, StepRecord
 from tests.support.commands import respbench
 

@@ -30,7 +30,7 @@ from respbench.config.calibration import BeltCalibration
 from respbench.config.catalogue import shipped_files
 from respbench.config.errors import Problem
 from respbench.config.rig import ROLES, SHIPPED_RIGS, Channel, RigFile
-from respbench.dataset.corrections import CorrectionsFile
+from respbench.dataset.corrections_file import CorrectionsFile
 from respbench.dataset.traces import Overview, Trace
 from respbench.exchange.importing.recipe import Recipe
 from respbench.instruments.drivers import DRIVERS

@@ -90,4 +90,4 @@ def test_a_correction_needs_a_reason(path):
 
 def test_corrections_left_behind_by_a_renamed_archive_are_noticed(path):
     write(path.with_name("old.corrections.yaml"), "corrections: []")
-    assert "old.corrections.yaml belongs to no archive" in find_runs([path]).notices[0]
+    assert "old.corrections.yaml belongs to no archive" in str(find_runs([path]).notices[0])

@@ -13,7 +13,7 @@ import pytest
 from respbench.api.loading import archived, load_rig
 from respbench.config.document import parse_document
 from respbench.config.schema import validate
-from respbench.dataset.corrections import CorrectionsFile
+from respbench.dataset.corrections_file import CorrectionsFile
 from respbench.protocols.expand import read_plan
 from respbench.reports.requests import read_requests
 from respbench.sections.catalogue import ANALYSES

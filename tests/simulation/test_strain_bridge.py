@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from respbench.analysis.strain import bridge_resistance_ohm
+from respbench.analysis.circuits import bridge_resistance_ohm
 from tests.simulation.laboratory import Laboratory
 
 

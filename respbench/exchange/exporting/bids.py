@@ -11,8 +11,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from respbench.archive.records import NO_STEP, SignalInfo
+from respbench.archive.records import NO_STEP, Answer, SignalInfo
 from respbench.config.errors import InputError, Problem
+from respbench.config.quantities import convert, is_convertible
 from respbench.exchange.exporting.folder import Folder, distinct
 from respbench.exchange.exporting.source import SIMULATED_NOTICE, ExportSource
 from respbench.exchange.exporting.tables import (
@@ -25,6 +26,8 @@ from respbench.exchange.exporting.tables import (
 
 BIDS_VERSION = "1.10.0"
 _MISSING = "n/a"
+_MAX_AGE_YEARS = 89  # BIDS hides greater ages, as few people have them
+_SEXES = {"m": "male", "man": "male", "f": "female", "woman": "female", "o": "other"}
 _KINDS = {
     "effort": "Follows lung volume, rising on inspiration.",
     "velocity": "Follows the rate of change of lung volume, positive on inspiration.",
@@ -88,19 +91,20 @@ def write_bids(sources: Iterable[ExportSource], folder: Folder) -> None:
     names: dict[str, None] = {}
     simulated: set[bool] = set()
     for source in sources:
-        info = source.archive.info
+        info = source.info
         simulated.add(info.simulated)
         if len(simulated) > 1:
             cause = "simulated and real recordings do not belong in one dataset"
-            raise InputError(Problem(cause, "Export them apart.", str(source.archive.path)))
+            raise InputError(Problem(cause, "Export them apart.", str(source.part.archive.path)))
         if info.subject_id not in rows:
             label = distinct(_label(info.subject_id) or "unnamed", labels, "x", 60)
             rows[info.subject_id] = {"participant_id": f"sub-{label}"}
             if info.subject_id not in ("", label):
                 folder.notes.append(f"The subject '{info.subject_id}' is sub-{label}.")
         row = rows[info.subject_id]
-        for answer in (a for a in source.corrected.answers if a.step == NO_STEP):
-            row.setdefault(participants.column("answer", answer.name, answer.unit), answer.value)
+        for answer in (a for a in source.answers if a.step == NO_STEP):
+            name, value, unit = _as_bids_defines(answer)
+            row.setdefault(participants.column("answer", name, unit), value)
         subject, task = (
             str(row["participant_id"]),
             _label(info.protocol_name).lower() or "breathing",
@@ -111,6 +115,21 @@ def write_bids(sources: Iterable[ExportSource], folder: Folder) -> None:
     participants.rows = sorted(rows.values(), key=lambda row: str(row["participant_id"]))
     participants.write(folder, "participants", sidecar={})
     _write_description(folder, ", ".join(names), True in simulated)
+
+
+def _as_bids_defines(answer: Answer) -> tuple[str, Cell, str]:
+    """BIDS gives `age` and `sex` their own meanings. Other answers of those names are renamed."""
+    name, value = answer.name.casefold(), answer.value
+    if name == "age" and not isinstance(value, str):
+        unit = answer.unit or "year"
+        if is_convertible(unit, "year"):
+            years = convert(value, unit, "year")
+            return name, years if years < _MAX_AGE_YEARS else f"{_MAX_AGE_YEARS}+", "year"
+    if name == "sex" and isinstance(value, str):
+        sex = _SEXES.get(value.casefold(), value.casefold())
+        if sex in _SEXES.values():
+            return name, sex, ""
+    return answer.name + "_as_given" * (name in ("age", "sex")), value, answer.unit
 
 
 def _write_description(folder: Folder, name: str, is_simulated: bool) -> None:
@@ -128,7 +147,7 @@ def _write_description(folder: Folder, name: str, is_simulated: bool) -> None:
 
 
 def _write_run(source: ExportSource, folder: Folder, subject: str, stem: str) -> None:
-    task = {"TaskName": source.archive.info.protocol_name or "breathing"}
+    task = {"TaskName": source.info.protocol_name or "breathing"}
     groups, labels = source.by_clock(), set[str]()
     for channels in groups:
         label = distinct(_label(channels[0].name) or "signals", labels, "x", 40)
@@ -164,24 +183,24 @@ def _sidecar(source: ExportSource, channels: Sequence[SignalInfo]) -> dict[str, 
 def _events(source: ExportSource) -> _Table:
     table = _Table({title: {"Description": text} for title, text in _EVENT_COLUMNS.items()})
     rows: dict[int, dict[str, Cell]] = {}
-    for step in source.corrected.steps:
+    for step in source.steps:
         values = (step.start_s, step.stop_s - step.start_s, step.name, step.number, step.phase,
                   step.outcome, step.reason)  # fmt: skip
         rows[step.id] = dict(zip(_EVENT_COLUMNS, values, strict=True))
         for name, setting in step.settings.items():
             rows[step.id][table.column("setting", name, setting.unit)] = setting.value
-    for answer in (answer for answer in source.corrected.answers if answer.step in rows):
+    for answer in (answer for answer in source.answers if answer.step in rows):
         rows[answer.step][table.column("answer", answer.name, answer.unit)] = answer.value
     whole: dict[str, Cell] = {
         "onset": 0.0,
-        "duration": source.archive.duration_s,
+        "duration": source.duration_s,
         "trial_type": "recording",
     }
     table.rows = list(rows.values()) or [whole]
     table.rows += [
         {"onset": e.time_s, "duration": 0.0, "trial_type": e.kind,
          "step": rows.get(e.step, {}).get("step"), "text": e.text}
-        for e in source.archive.events
+        for e in source.events
     ]  # fmt: skip
     table.rows.sort(key=lambda row: float(row["onset"] or 0.0))
     return table

@@ -16,7 +16,7 @@ def write_csv(sources: Iterable[ExportSource], folder: Folder) -> None:
         for name, rows in _tables(source).items():
             if len(rows) > 1:
                 folder.new_file(f"{stem}_{name}.csv").write_bytes(_encoded(rows))
-        info = source.archive.info
+        info = source.info
         about = {"subject": info.subject_id, "started_at": info.started_at, "channels": channels}
         write_json(folder.new_file(f"{stem}_about.json"), source.facts() | about)
 
@@ -38,7 +38,7 @@ def _write_signals(source: ExportSource, stem: str, folder: Folder) -> dict[str,
 
 
 def _tables(source: ExportSource) -> dict[str, list[Sequence[Cell]]]:
-    steps = source.corrected.steps
+    steps = source.steps
     numbers = {step.id: step.number for step in steps}
     settings = [
         {_titled(name, s.unit): s.value for name, s in step.settings.items()} for step in steps
@@ -53,12 +53,12 @@ def _tables(source: ExportSource) -> dict[str, list[Sequence[Cell]]]:
         "answers": [
             ["time_s", "step", "name", "value", "unit", "source"],
             *([a.time_s, numbers.get(a.step), a.name, a.value, a.unit, a.source]
-              for a in source.corrected.answers),
+              for a in source.answers),
         ],
         "events": [
             ["time_s", "step", "kind", "text", "about"],
             *([e.time_s, numbers.get(e.step), e.kind, e.text, e.about]
-              for e in source.archive.events),
+              for e in source.events),
         ],
     }  # fmt: skip
 

@@ -22,6 +22,8 @@ _WRITE_SAMPLES = 1 << 20
 _MAX_GAP_NOTES = 1000  # for each channel; the gap code marks the rest
 _MAX_TEXT_BYTES = 500  # common readers keep no more
 _TIMEKEEPING_BYTES = 24
+_SELECTED_SAMPLES = 20_000
+_MIN_LEVELS = 200  # across the usual swing
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class _WrittenSignal:
     per_record: int
     limits: tuple[str, str]
     gaps: list[tuple[int, int]]  # from and to which sample
+    usual: NDArray[np.float64]  # a thin selection of its samples, sorted
 
     @property
     def step(self) -> float:
@@ -43,7 +46,7 @@ def write_edf(sources: Iterable[ExportSource], folder: Folder) -> None:
 
 
 def _write_one(source: ExportSource, path: Path, notes: list[str]) -> None:
-    duration_s = source.archive.duration_s
+    duration_s = source.duration_s
     record_s = record_length_s([channel.rate_hz for channel in source.channels], duration_s)
     records = max(math.ceil(duration_s / record_s - 1e-6), 1)
     labels = {edf_format.ANNOTATIONS.casefold()}
@@ -74,8 +77,10 @@ def _survey(
     low, high = math.inf, -math.inf
     edges: list[int] = []
     done, was_missing = 0, False
+    selected, stride = [np.empty(0)], source.count(channel) // _SELECTED_SAMPLES + 1
     for samples in source.blocks(channel):
         missing = np.isnan(samples)
+        selected.append(samples[~missing][::stride])
         if not missing.all():
             low, high = min(low, np.nanmin(samples)), max(high, np.nanmax(samples))
         changes = done + np.flatnonzero(np.diff(missing, prepend=was_missing))
@@ -89,6 +94,7 @@ def _survey(
         max(round(channel.rate_hz * record_s), 1),
         physical_range(low, high),
         list(zip(edges[::2], [*edges[1::2], done], strict=False)),
+        np.sort(np.concatenate(selected)),
     )
 
 
@@ -109,17 +115,17 @@ def _codes(
 def _annotations(
     source: ExportSource, signals: Sequence[_WrittenSignal], length_s: float
 ) -> list[bytes]:
-    entries = [(0.0, 0.0, SIMULATED_NOTICE)] * source.archive.info.simulated
-    entries += [(0.0, 0.0, f"corrected: {text}") for text in source.corrected.applied]
-    entries += [(s.start_s, s.stop_s - s.start_s, _step_text(s)) for s in source.corrected.steps]
+    entries = [(0.0, 0.0, SIMULATED_NOTICE)] * source.info.simulated
+    entries += [(0.0, 0.0, f"corrected: {text}") for text in source.corrections]
+    entries += [(s.start_s, s.stop_s - s.start_s, _step_text(s)) for s in source.steps]
     entries += [
         (e.time_s, 0.0, e.text if e.kind == "marker" and e.text else f"{e.kind}: {e.text}")
-        for e in source.archive.events
+        for e in source.events
     ]
     for signal in signals:
         info = signal.info
         spans = [(info.start_s + a / info.rate_hz, (b - a) / info.rate_hz) for a, b in signal.gaps]
-        stop_s = source.archive.signals[info.name].stop_s
+        stop_s = source.stop_s(info)
         spans += [(0.0, info.start_s), (stop_s, length_s - stop_s)]
         text = f"BAD_gap {signal.label}"  # MNE leaves out what is annotated as bad
         entries += [(start, length, text) for start, length in spans if length * info.rate_hz > 0.5]
@@ -178,4 +184,18 @@ def _changes(signal: _WrittenSignal, record_s: float, duration_s: float) -> list
             f"EDF cannot hold the {info.rate_hz:.8g} Hz of '{info.name}' exactly, so it has "
             f"{rate_hz:.8g} Hz, with the nearest sample in each place."
         )
+    if levels := _levels_if_flattened(signal):
+        changes.append(
+            f"'{info.name}' reaches from {signal.limits[0]} to {signal.limits[1]}, so EDF's 16 "
+            f"bits leave its usual swing only {levels} level(s). Leave the extreme samples out "
+            "with a correction, or export CSV."
+        )
     return changes
+
+
+def _levels_if_flattened(signal: _WrittenSignal) -> int:
+    """Zero unless a few extreme samples cost the others detail that they had."""
+    cut = len(signal.usual) // 50
+    usual = np.unique(signal.usual[cut : len(signal.usual) - cut])
+    levels = int((usual[-1] - usual[0]) / signal.step) + 1 if len(usual) else 0
+    return levels if levels < min(_MIN_LEVELS, len(usual) / 2) else 0

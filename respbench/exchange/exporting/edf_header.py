@@ -11,16 +11,18 @@ from respbench.exchange.exporting.tables import plain_ascii
 
 _WIDTH = 8
 _MAX_RECORD_S = 60
-_RECORD_SAMPLES = 1 << 20  # in all; common readers refuse records of over 10 MB
+_RECORD_SAMPLES = 28_000  # in all, leaving room for annotations in EDF's 61,440 bytes
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
 
 def record_length_s(rates_hz: Sequence[float], duration_s: float) -> float:
     """A record in which every channel has a whole number of samples, as nearly as can be."""
-    slowest_hz = min(rates_hz)
-    first = max(round(slowest_hz / max(1.0, sum(rates_hz) / _RECORD_SAMPLES)), 1)
-    by_samples = (float(f"{n / slowest_hz:.8f}"[:_WIDTH]) for n in range(first, first + 20_000))
     longest_s = min(_MAX_RECORD_S, _RECORD_SAMPLES / sum(rates_hz))
+    # A channel with less than a sample in such a record has to repeat its samples.
+    rates_hz = [rate_hz for rate_hz in rates_hz if rate_hz * longest_s >= 1] or rates_hz
+    slowest_hz = min(rates_hz)
+    first = max(round(slowest_hz) if longest_s >= 2 else int(slowest_hz * longest_s / 2), 1)
+    by_samples = (float(f"{n / slowest_hz:.8f}"[:_WIDTH]) for n in range(first, first + 20_000))
     lengths_s = [next(by_samples), *(s for s in by_samples if s <= longest_s)]
 
     def drift(length_s: float) -> float:
@@ -55,7 +57,7 @@ def _fitted(value: float, rounding: str) -> str:
 def start_of(source: ExportSource) -> datetime | None:
     """In local time, which is all that EDF keeps, and within the years that it can write."""
     try:
-        start = datetime.fromisoformat(source.archive.info.started_at)
+        start = datetime.fromisoformat(source.info.started_at)
     except ValueError:
         return None
     return start if 1985 <= start.year <= 2084 else None
@@ -64,10 +66,10 @@ def start_of(source: ExportSource) -> datetime | None:
 def header_bytes(
     source: ExportSource, signals: Sequence[Mapping[str, object]], records: int, record_s: float
 ) -> bytes:
-    info, start = source.archive.info, start_of(source)
+    info, start = source.info, start_of(source)
     day = f"{start.day:02}-{_MONTHS[start.month - 1]}-{start.year}" if start else "X"
     code = plain_ascii(info.subject_id).replace(" ", "_")[:70] or "X"
-    recording = ["Startdate", day, source.archive.checksum[:16] or "X", "X", edf_format.EQUIPMENT]
+    recording = ["Startdate", day, source.checksum[:16] or "X", "X", edf_format.EQUIPMENT]
     fields = {
         "version": 0,
         "patient": f"{code} X X X",

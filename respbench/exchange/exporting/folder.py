@@ -1,7 +1,7 @@
 """The folder that an export writes into. Its files appear together, and never over others."""
 
 import shutil
-import tempfile
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -31,8 +31,8 @@ class Folder:
 
     def stem_for(self, source: ExportSource) -> str:
         """The start of one archive's file names. Where a file goes, its name says what it is."""
-        stem = distinct(safe_file_name(source.archive.path.stem), self._stems, "-")
-        return f"{stem}_SIMULATED" if source.archive.info.simulated else stem
+        stem = distinct(safe_file_name(source.stem), self._stems, "-")
+        return f"{stem}_SIMULATED" if source.info.simulated else stem
 
 
 @contextmanager
@@ -40,20 +40,23 @@ def staged_folder(out: Path) -> Iterator[Folder]:
     if out.is_file():
         raise InputError(Problem("this is a file", "Give --out a folder.", str(out)))
     new_folders = [folder for folder in (out, *out.absolute().parents) if not folder.exists()]
+    # Not one of tempfile's, whose files on Windows stay private to their maker when moved.
+    staging = out / f".{uuid.uuid4().hex[:8]}.partial"
     try:
         out.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(".partial", ".", out) as staging:
-            folder = Folder(out, Path(staging))
-            yield folder
-            for relative in folder.written:
-                (out / relative).parent.mkdir(parents=True, exist_ok=True)
-                shutil.move(Path(staging) / relative, out / relative)
+        staging.mkdir()
+        folder = Folder(out, staging)
+        yield folder
+        for relative in folder.written:
+            (out / relative).parent.mkdir(parents=True, exist_ok=True)
+            shutil.move(staging / relative, out / relative)
     except OSError as error:
         raise RespbenchError(
             f"{out}: the export could not be written ({error.strerror or error}). "
             "Free some space, or check the folder's permissions."
         ) from error
     finally:
+        shutil.rmtree(staging, ignore_errors=True)
         with suppress(OSError):
             for empty in new_folders:
                 empty.rmdir()

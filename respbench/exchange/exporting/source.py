@@ -1,53 +1,68 @@
-"""An archive as an export sees it: in engineering units, with its corrections applied."""
+"""One archive of a corrected run, as an export sees it."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Protocol
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from respbench.archive.reader import Archive
-from respbench.archive.records import Answer, SignalInfo, StepRecord
+from respbench.analysis.arrays import Floats
+from respbench.archive.records import Answer, Event, RunInfo, SignalInfo, StepRecord
+from respbench.config.text import without_home
+from respbench.dataset.facts import RunFacts
+from respbench.dataset.parts import Part
 
-Floats = NDArray[np.float64]
 BLOCK_SAMPLES = 1 << 16
 SIMULATED_NOTICE = "SIMULATED DATA: no real sensor or person was measured."
 
 
-class CorrectedRecords(Protocol):
-    """What an archive says once its corrections file is applied."""
-
-    @property
-    def channels(self) -> Mapping[str, SignalInfo]: ...
-    @property
-    def steps(self) -> Sequence[StepRecord]: ...
-    @property
-    def answers(self) -> Sequence[Answer]: ...
-    @property
-    def applied(self) -> Sequence[str]: ...
-    @property
-    def left_out(self) -> str: ...
-
-
 @dataclass(frozen=True)
 class ExportSource:
-    archive: Archive
-    corrected: CorrectedRecords
+    """Writers take all but the samples from these fields, where what is private can be left out."""
+
+    part: Part
+    stem: str  # of its files' names
+    info: RunInfo
+    channels: Sequence[SignalInfo]
+    steps: Sequence[StepRecord]
+    answers: Sequence[Answer]
+    events: Sequence[Event]
+    corrections: Sequence[str]
+    specimen: Mapping[str, str]
+
+    @classmethod
+    def of(cls, part: Part, facts: RunFacts) -> "ExportSource":
+        archive, state = part.archive, part.corrected
+        steps = state.steps if archive.steps else []
+        return cls(
+            part,
+            archive.path.stem,
+            archive.info,
+            [info for name, info in part.channels.items() if part.signal(name).count],
+            [replace(step, reason=without_home(step.reason)) for step in steps],
+            state.answers,
+            part.events,
+            state.applied,
+            {**facts.specimen_facts, "name": facts.specimen} if facts.specimen else {},
+        )
 
     @property
-    def left_out(self) -> str:
-        """Why reports do not use it, if they do not."""
-        has_withdrawn = any(event.kind == "withdrawal" for event in self.archive.events)
-        return "the subject withdrew" if has_withdrawn else self.corrected.left_out
+    def checksum(self) -> str:
+        return self.part.archive.checksum
 
     @property
-    def channels(self) -> list[SignalInfo]:
-        return [c for c in self.corrected.channels.values() if self.count(c)]
+    def duration_s(self) -> float:
+        return max(map(self.stop_s, self.channels))
+
+    def stop_s(self, channel: SignalInfo) -> float:
+        return self.part.signal(channel.name).stop_s
 
     def count(self, channel: SignalInfo) -> int:
-        return self.archive.signals[channel.name].count
+        return self.part.signal(channel.name).count
+
+    def is_single_precision(self, channel: SignalInfo) -> bool:
+        return self.part.signal(channel.name).raw(0, 1).dtype == np.float32
 
     def by_clock(self) -> list[list[SignalInfo]]:
         """The channels, in groups that can share the rows of one table."""
@@ -56,16 +71,9 @@ class ExportSource:
             groups[channel.rate_hz, channel.start_s].append(channel)
         return list(groups.values())
 
-    def raw(self, channel: SignalInfo, start: int, stop: int) -> NDArray[Any]:
-        times_s = (channel.start_s + index / channel.rate_hz for index in (start, stop))
-        return self.archive.signals[channel.name].raw(*times_s)
-
     def samples(self, channel: SignalInfo, start: int, stop: int) -> Floats:
         """By sample number. Those that the channel lacks at either end are NaN."""
-        raw = self.raw(channel, start, stop).astype(np.float64)
-        samples = np.full(stop - start, np.nan)
-        first = max(-start, 0)
-        samples[first : first + len(raw)] = raw * channel.scale + channel.offset
+        samples = self.part.signal(channel.name).samples(start, stop)
         samples[np.isinf(samples)] = np.nan
         return samples
 
@@ -75,13 +83,13 @@ class ExportSource:
 
     def facts(self) -> dict[str, Any]:
         """What ties an exported file to its archive."""
-        info = self.archive.info
         return {
-            "archive_sha256": self.archive.checksum,
-            "run_id": info.run_id,
-            "protocol": info.protocol_name,
-            "status": self.archive.status,
-            "simulated": info.simulated,
-            **({"notice": SIMULATED_NOTICE} if info.simulated else {}),
-            "corrections": list(self.corrected.applied),
+            "archive_sha256": self.checksum,
+            "run_id": self.info.run_id,
+            "protocol": self.info.protocol_name,
+            "status": self.part.archive.status,
+            "simulated": self.info.simulated,
+            **({"notice": SIMULATED_NOTICE} if self.info.simulated else {}),
+            **({"specimen": dict(self.specimen)} if self.specimen else {}),
+            "corrections": list(self.corrections),
         }

@@ -24,7 +24,7 @@ def sample_rows(
     source: ExportSource, channels: Sequence[SignalInfo], *, delimiter: str, gap: str, timed: bool
 ) -> Iterator[bytes]:
     """Enough digits are written to give back the stored values."""
-    formats = ["%.9g" if source.raw(c, 0, 1).dtype == np.float32 else "%r" for c in channels]
+    formats = ["%.9g" if source.is_single_precision(c) else "%r" for c in channels]
     row = delimiter.join(["%r"] * timed + formats) + "\n"
     count = max(map(source.count, channels))
     for start in range(0, count, BLOCK_SAMPLES):

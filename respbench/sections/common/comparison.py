@@ -126,9 +126,8 @@ def amplitude_unit(kind: str, unit: str) -> str:
 def read_channel(step: Step, channel: str, sign: int = 1) -> Recorded:
     def read() -> Recorded:
         trace = step.overview(channel).trace
-        if sign < 0:
-            return _detected(step, replace(trace, samples=-trace.samples))
-        return Recorded(trace, step.breaths(channel))
+        trace = trace if sign > 0 else replace(trace, samples=-trace.samples)
+        return Recorded(trace, step.breaths(channel, sign))
 
     return step.remembered(("recorded", channel, sign), read)
 

@@ -56,7 +56,7 @@ def read_condition(run: Run, step: Step, channel: str, load_ohm: float | None = 
     return Condition(
         step.setting("displacement", "mm", requested=True),
         step.setting("breathing_rate", "/min", requested=True),
-        read_property(run, channel, "load", parse_load_ohm) if load is None else load,
+        read_property(step, channel, "load", parse_load_ohm) if load is None else load,
     )
 
 
@@ -71,9 +71,20 @@ def load_text(load_ohm: float | None) -> str:
     return "open circuit" if math.isinf(load_ohm) else f"{load_ohm:g} Ω"
 
 
-def read_property(run: Run, channel: str, name: str, parse: Callable[[str], float]) -> float | None:
-    """One of the channel's `properties`, or None if it is not there."""
-    text = run.channel(channel).properties.get(name)
+def read_property(
+    source: Run | Step, channel: str, name: str, parse: Callable[[str], float]
+) -> float | None:
+    """One of the channel's `properties`, or None if it is not there.
+
+    A resumed run may have changed it between its parts, so ask a step wherever there is one.
+    """
+    steps = [source] if isinstance(source, Step) else source.steps()
+    texts = {step.channel(channel).properties.get(name) for step in steps}
+    if len(texts) > 1:
+        raise NotMeasurableError(
+            f"the property '{name}' of '{channel}' changed when the run was resumed"
+        )
+    text = texts.pop() if texts else None
     try:
         return parse(text) if text else None
     except BadValueError as error:

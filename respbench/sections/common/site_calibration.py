@@ -1,18 +1,17 @@
 """Power laws from one or two sites to exhaled volume, fitted in steps of their own."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from respbench.analysis import detect_breaths
 from respbench.analysis.alignment import Alignment
 from respbench.analysis.arrays import Floats
 from respbench.analysis.volume_models import VolumeModel, fit_volume_model
 from respbench.dataset.facts import NotMeasurableError
 from respbench.dataset.runs import Run, Step
 from respbench.sections.common import comparison
-from respbench.sections.common.bridge import bridge_read
+from respbench.sections.common.bridge import in_ohms_if_bridge
 from respbench.sections.common.comparison import Phase, Recorded
 
 EXHALED, INHALED = "exhaled", "inhaled"
@@ -64,7 +63,8 @@ def calibrate_sites(
     }
     if len(sites) == 2:
         models["+".join(sites)] = fit_volume_model("two_site_power_law", amplitudes, volume_l)
-    traces = (bridge_read(run, site, phases[0].steps[0].overview(site).trace) for site in sites)
+    first = phases[0].steps[0]
+    traces = (first.overview(in_ohms_if_bridge(run, first, site)).trace for site in sites)
     units = [comparison.amplitude_unit(trace.kind, trace.unit) for trace in traces]
     return SiteCalibration(list(sites), units, alignments, Sizes(volume_l, amplitudes), models)
 
@@ -87,8 +87,7 @@ def breath_sizes(
 
 
 def _read_site(run: Run, step: Step, site: str, alignment: Alignment | None) -> Recorded:
-    trace = bridge_read(run, site, step.overview(site).trace)
-    trace = replace(trace, samples=trace.samples * (alignment.sign if alignment else 1))
-    breaths = detect_breaths(trace.samples, trace.rate_hz, trace.kind).shifted(trace.start_s)
+    sign = alignment.sign if alignment else 1
+    recorded = comparison.read_channel(step, in_ohms_if_bridge(run, step, site), sign)
     lag_s = alignment.lag_s if alignment and alignment.follows else 0.0
-    return Recorded(trace, breaths).shifted(-lag_s)
+    return recorded.shifted(-lag_s)

@@ -11,7 +11,7 @@ from respbench.analysis.volume_models import VolumeModel
 from respbench.analysis.waveform import INTEGRATED_KINDS
 from respbench.config.schema import REFERENCE_UNITS
 from respbench.dataset.runs import Run, Step
-from respbench.sections.common.bridge import bridge_read
+from respbench.sections.common.bridge import in_ohms_if_bridge
 from respbench.sections.common.comparison import litres_per_amplitude
 
 _USUAL_PEAK_L_S = 8.0  # puts a sensor's own units on the scale of the search for a zero
@@ -72,7 +72,7 @@ def calibrated(model: VolumeModel, sites: Sequence[Blow | None], *, published: b
 
 
 def _read_curve(run: Run, step: Step, channel: str) -> Spirogram:
-    trace = bridge_read(run, channel, step.trace(channel))
+    trace = step.trace(in_ohms_if_bridge(run, step, channel))
     curve = make_spirogram(trace.samples, trace.rate_hz, trace.kind, trace.start_s)
     return curve.scaled(litres_per_amplitude(run, channel)) if is_in_litres(run, channel) else curve
 

@@ -27,7 +27,7 @@ from respbench.reports.model import (
     Table,
     number_or_missing,
 )
-from respbench.sections.common.bridge import bridge_read
+from respbench.sections.common.bridge import in_ohms_if_bridge
 from respbench.sections.common.comparison import amplitude_unit
 from respbench.sections.common.conditions import CHANNEL, RUN, STEP, SUBJECT
 from respbench.sections.common.labels import run_cells
@@ -91,7 +91,7 @@ def _power(samples: Floats, rate_hz: float) -> Periodogram | None:
 
 
 def _breathing(run: Run, step: Step, channel: str) -> Spectrum | None:
-    trace = bridge_read(run, channel, step.overview(channel).trace)
+    trace = step.overview(in_ohms_if_bridge(run, step, channel)).trace
     wave = TimeSeries(trace.samples, trace.rate_hz, trace.start_s)
     wave = integral(wave) if trace.kind in INTEGRATED_KINDS else wave
     power = _power(wave.samples, wave.rate_hz)

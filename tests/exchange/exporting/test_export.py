@@ -172,3 +172,58 @@ def test_a_failed_export_leaves_nothing(tmp_path):
     for arguments in ([real, simulated, "--format", "bids"], [real, "--format", "mat"]):
         assert respbench("export", *arguments, "--out", out).status == 2
         assert not out.parent.exists()
+
+
+@pytest.mark.parametrize("name", ["csv", "edf", "bids"])
+def test_an_anonymous_export_has_no_date_and_no_free_text(tmp_path, name):
+    answers = [
+        Answer(0, NO_STEP, "height", 180.0, "cm"),
+        Answer(0, NO_STEP, "remark", "Ada's sister"),
+        Answer(0, NO_STEP, "birth_year", 1915.0),
+    ]
+    chest = signal("chest", CHEST, 100, properties={"load": "160 ohm", "made_by": "Ada"})
+    path = write_archive(
+        tmp_path / "Ada_20260105.h5", [chest], [step(1, "rest", 1, 5)], answers,
+        [Event(2.5, 0, "note", "Ada coughed")], subject_id="S01", run_id="a",
+    )  # fmt: skip
+    fixes = "[{answer: remark, value: Ada's aunt, reason: Ada said so on 2026-01-06}]"
+    write(path.with_suffix(".corrections.yaml"), f"corrections: {fixes}")
+    export(tmp_path / "out", name, path, "--anonymous")
+    files = [file for file in (tmp_path / "out").rglob("*") if file.is_file()]
+    text = b" ".join(f.name.encode() + f.read_bytes() for f in files if f.suffix != ".gz")
+    text = re.sub(rb"[0-9a-f]{16,}|\.\d{6,}", b"", text)  # checksums and samples
+    assert not re.search(rb"Ada|2026|1915|05\.01\.26", text)
+    assert b"rest" in text and b"S01" in text and (name == "edf" or b"180" in text)
+
+
+def test_edf_says_when_an_outlier_flattens_a_channel(tmp_path):
+    logged = np.r_[CHEST, 999_999]
+    path = write_archive(tmp_path / "a.h5", [signal("strap", logged, 100)])
+    assert "'strap' reaches from" in export(tmp_path / "flat", "edf", path)
+    span = "{from: 10.5 s, to: 11 s, exclude: yes, reason: overload}"
+    write(path.with_suffix(".corrections.yaml"), f"corrections: [{span}]")
+    assert "reaches from" not in export(tmp_path / "out", "edf", path)
+    back = edfio.read_edf(tmp_path / "out/a.edf").signals[0].data
+    np.testing.assert_allclose(back[:300], CHEST[:300], atol=1e-4)
+
+
+@pytest.mark.parametrize("rates_hz", [[50_000], [48_000, 48_000, 100], [997.3, 101.7], [40_000, 1]])
+def test_an_edf_record_stays_within_the_specification(tmp_path, rates_hz):
+    signals = [signal(f"c{i}", np.arange(int(3 * r)), r) for i, r in enumerate(rates_hz)]
+    export(tmp_path / "out", "edf", write_archive(tmp_path / "a.h5", signals))
+    edf = edfio.read_edf(tmp_path / "out/a.edf")
+    assert (tmp_path / "out/a.edf").stat().st_size - edf.bytes_in_header_record <= (
+        61_440 * edf.num_data_records
+    )
+    assert edf.signals[0].sampling_frequency == pytest.approx(rates_hz[0], rel=1e-4)
+
+
+def test_bids_ages_are_in_years_and_capped(tmp_path):
+    people = {"a": (93.0, "year", "F"), "b": (30.0, "month", "Male"), "c": (40.0, "", "unsaid")}
+    for subject, (age, unit, sex) in people.items():
+        answers = [Answer(0, NO_STEP, "age", age, unit), Answer(0, NO_STEP, "sex", sex)]
+        path = tmp_path / f"study/{subject}.h5"
+        write_archive(path, [signal("chest", CHEST, 100)], (), answers, subject_id=subject)
+    export(tmp_path / "out", "bids", tmp_path / "study")
+    found = [(row["age"], row["sex"]) for row in rows_of(tmp_path / "out/participants.tsv", "\t")]
+    assert found == [("89+", "female"), ("2.5", "male"), ("40", "n/a")]

@@ -15,7 +15,7 @@ from respbench.dataset.facts import NotMeasurableError
 from respbench.dataset.runs import Run, Step
 from respbench.reports.definition import ChannelName, Options, StepNames
 from respbench.reports.model import Method
-from respbench.sections.common.bridge import OHM, bridge_read, channel_property, excitation_v
+from respbench.sections.common.bridge import OHM, channel_property, excitation_v, in_ohms_if_bridge
 
 
 class StrainGaugeOptions(Options):
@@ -64,7 +64,7 @@ def measure(run: Run, options: StrainGaugeOptions, method: Method) -> StrainGaug
 
 
 def _resistance_ohm(run: Run, step: Step, channel: str) -> Floats:
-    trace = bridge_read(run, channel, step.overview(channel).trace)
+    trace = step.overview(in_ohms_if_bridge(run, step, channel)).trace
     if trace.unit == OHM:
         return trace.samples
     if not is_convertible(trace.unit, "ohm"):

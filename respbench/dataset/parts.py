@@ -1,0 +1,103 @@
+"""One archive of a run, open, with its corrections applied."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from respbench.archive.records import NO_STEP, Answer, Event, SignalInfo
+from respbench.config.computed import ComputedChannel
+from respbench.config.errors import BadValueError, suggest
+from respbench.config.quantities import conversion, is_convertible
+from respbench.config.text import without_home
+from respbench.dataset.breath_edits import BreathEdit
+from respbench.dataset.computed import ComputedSignal, describe_computed
+from respbench.dataset.corrections import EVERY_CHANNEL, Corrected
+from respbench.dataset.facts import NotMeasurableError
+from respbench.dataset.signals import CorrectedSignal, ExcludedSpan, MeasuredSignal
+
+if TYPE_CHECKING:
+    from respbench.archive.reader import Archive
+
+
+class Part:
+    """A resumed run has several. Each has its own time axis, which starts at zero.
+
+    `first` is the run's first part. Channels are given in its units where that is possible, so that
+    figures from several parts can be pooled.
+    """
+
+    def __init__(self, archive: "Archive", corrected: Corrected, first: "Part | None") -> None:
+        self.archive = archive
+        self.corrected = corrected
+        self.failed_edits: dict[str, None] = {}
+        self._first = first
+        self._computed = dict(corrected.computed)
+        self._own = corrected.all_channels()
+        self.channels: Mapping[str, SignalInfo] = {n: self._alike(c) for n, c in self._own.items()}
+        self._signals: dict[str, CorrectedSignal] = {}
+
+    @cached_property
+    def events(self) -> list[Event]:
+        return [replace(event, text=without_home(event.text)) for event in self.archive.events]
+
+    def signal(self, name: str) -> CorrectedSignal:
+        """Besides its channels, `x+y+z` is an accelerometer's axes read as one."""
+        if name not in self._signals:
+            self._signals[name] = self._open(name, self._alike(self._own_info(name)))
+        return self._signals[name]
+
+    def compute(self, name: str, channel: ComputedChannel) -> None:
+        """Make a channel readable by this name, without listing it among the run's."""
+        try:
+            self._own[name] = describe_computed(name, channel, self._own)
+        except BadValueError as error:
+            raise NotMeasurableError(f"{name}: {error}") from error
+        self._computed[name] = channel
+
+    def excluded(self, name: str) -> list[ExcludedSpan]:
+        """The spans that are left out of this channel, or of those that it is made from."""
+        inputs = self._computed[name].inputs if name in self._computed else ()
+        own = (s for key in (EVERY_CHANNEL, name) for s in self.corrected.excluded.get(key, ()))
+        return list(dict.fromkeys([*own, *(s for each in inputs for s in self.excluded(each))]))
+
+    def breath_edits(self, name: str) -> list[BreathEdit]:
+        """A channel that is one other in a new unit has that one's breaths, and so its edits."""
+        inputs = self._computed[name].inputs if name in self._computed else ()
+        is_unlisted = len(inputs) == 1 and name not in self.channels
+        inherited = self.breath_edits(inputs[0]) if is_unlisted else []
+        return [*inherited, *self.corrected.breath_edits.get(name, ())]
+
+    def kept_answers(self) -> list[Answer]:
+        """Those given outside the steps, or in a step that was done."""
+        kept = {NO_STEP, *(step.id for step in self.corrected.steps if step.outcome == "done")}
+        return [answer for answer in self.corrected.answers if answer.step in kept]
+
+    def _own_info(self, name: str) -> SignalInfo:
+        axes = name.split("+")
+        kinds = {self._own[axis].kind if axis in self._own else "" for axis in axes}
+        if name not in self._own and kinds == {"acceleration"} and len(axes) <= 3:
+            self.compute(name, ComputedChannel(axes=tuple(axes)))
+        if name not in self._own:
+            remedy = suggest(name, self.channels)
+            raise NotMeasurableError(f"there is no channel '{name}'. {remedy}")
+        return self._own[name]
+
+    def _open(self, name: str, info: SignalInfo) -> CorrectedSignal:
+        if name in self.corrected.channels:
+            return MeasuredSignal(self.archive.signals[name], info, self.excluded(name))
+        channel = self._computed[name]
+        inputs = [self._open(each, self._own[each]) for each in channel.inputs]
+        return ComputedSignal(channel, inputs, info, self.excluded(name))
+
+    def _alike(self, info: SignalInfo) -> SignalInfo:
+        model = self._first._own.get(info.name) if self._first else None
+        if model is None or not is_convertible(info.scaled_unit, model.scaled_unit):
+            return info
+        scale, offset = conversion(info.scaled_unit, model.scaled_unit)
+        return replace(
+            info,
+            scaled_unit=model.scaled_unit,
+            scale=info.scale * scale,
+            offset=info.offset * scale + offset,
+        )
