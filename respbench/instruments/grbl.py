@@ -166,6 +166,7 @@ class GrblStage(ControllerStage):
     def _position_steps(self) -> int:
         # While it homes, it answers nothing.
         status = self._port.latest if self._is_homing else retried(self._port.status)
+        self._port.raise_trouble()  # after a reset, its position means nothing
         position_mm = (status.positions_mm[self._index] - self._home_mm) * self._direction
         return self.config.steps(position_mm)
 

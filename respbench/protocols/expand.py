@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import TypeVar
 
 from respbench.config.devices import StageConfig
@@ -97,8 +98,9 @@ class _Expander:
         self._protocol = protocol
         self._document = document
         self._subject_id = subject_id
-        self._stage = stage
-        self._waveforms = waveforms
+        # Steps with the same motion share it, since a replay's is large.
+        self._one_cycle = cache(lambda values: one_cycle(dict(values), stage, waveforms))
+        self._covering = cache(_covering)
         self._types = setting_types(protocol)
         self._steps: list[PlannedStep] = []
         self._lasting: Settings = {}
@@ -206,7 +208,7 @@ class _Expander:
         self._lasting = {name: s for name, s in settings.items() if s.type.lasts}
         cues_s = sum(cue.length_s for cue in branch.step.cues)
         on_stage = {name: s.value for name, s in settings.items() if s.type.made_by == "stage"}
-        cycle = one_cycle(on_stage, self._stage, self._waveforms)
+        cycle = self._one_cycle(tuple(on_stage.items()))
         if "replay" in on_stage and not here.duration:
             here = replace(here, duration=Length(1, in_cycles=True))
         settle_s, duration_s = (
@@ -228,7 +230,7 @@ class _Expander:
             duration_s=duration_s,
             standing_instructions=here.said,
             idle=here.idle,
-            motion=cycle and _covering(cycle, settle_s + duration_s),
+            motion=cycle and self._covering(cycle, settle_s + duration_s),
         )
         self._steps.append(planned)
         self._instructions.clear()
