@@ -43,8 +43,6 @@ class Actuators:
         if bench.load:
             self.load_ohm = bench.load.select(bench.load.config.safe_ohm)
         if bench.stage:
-            if caution := bench.stage.config.caution():
-                self._session.log("warning", caution)
             self._session.take_commands()  # nothing may start to move after a stop
             bench.stage.start_home()
             self._expect_motion(0.0, _HOMING_S)

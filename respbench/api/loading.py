@@ -110,7 +110,12 @@ def load_setup(
 def setup_warnings(setup: Setup) -> list[str]:
     """What does not stop the recording, but is better known before it than after."""
     channels = _planned(setup.plan, setup.rig)
-    return [*_calibration_warnings(setup), *unmet_needs(setup.requests, setup.plan, channels)]
+    stage = setup.rig.stage if setup.plan.uses("stage") else None
+    return [
+        *(stage.cautions() if stage else ()),
+        *_calibration_warnings(setup),
+        *unmet_needs(setup.requests, setup.plan, channels),
+    ]
 
 
 def _planned(plan: Plan, rig: Rig) -> dict[str, PlannedChannel]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from respbench.analysis.arrays import Floats
 from respbench.config.errors import BadValueError, InputError, suggest
+from respbench.config.quantities import is_convertible
 from respbench.config.schema import BREATHING_KINDS
 from respbench.dataset.traces import Trace, read_overview
 from respbench.protocols.schema import WaveformSource
@@ -28,10 +29,13 @@ def read_waveform(source: WaveformSource, folder: Path) -> ReplayWaveform:
     try:
         channel, trace = _read(path, source)
     except InputError as error:
-        problem = error.problems[0]
+        from respbench.exchange.importing.recipe import in_recipe_words
+
+        problem = in_recipe_words(error.problems[0])
         remedy = f"{problem.remedy} Or import it with `respbench import`, and replay the archive."
         raise BadValueError(f"{path.name} cannot be read: {problem.cause}", remedy) from error
-    kind = source.kind or trace.kind
+    is_flow = trace.kind == "other" and is_convertible(trace.unit, "L/s")
+    kind = source.kind or ("flow" if is_flow else trace.kind)
     if kind not in _REPLAYABLE:
         cause = f"'{channel}' is of kind {kind}, which does not follow the chest"
         raise BadValueError(cause, "Name another channel, or give its kind.")
@@ -56,7 +60,7 @@ def _read(path: Path, source: WaveformSource) -> tuple[str, Trace]:
     chosen = {"waveform": {"column": source.channel, "kind": "other"}} if source.channel else None
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, "waveform.h5")
-        import_file(path, out, rate=source.rate_hz, channels=chosen)
+        import_file(path, out, rate=source.rate_hz, time=source.time, channels=chosen)
         name, trace = _read_archive(out, None, source)
     return source.channel or name, trace
 

@@ -56,9 +56,9 @@ class StageConfig(DeviceConfig):
         "the commanded one is then recorded.",
     )
 
-    def caution(self) -> str:
-        """What the operator must know before any run that moves this stage, if anything."""
-        return ""
+    def cautions(self) -> list[str]:
+        """What the operator must know before any run that moves this stage."""
+        return []
 
 
 class LoadConfig(DeviceConfig):

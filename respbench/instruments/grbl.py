@@ -37,13 +37,12 @@ class GrblConfig(ControllerConfig):
         default=True, description="No if it has no switch. Zero is then where it stood at reset."
     )
 
-    def caution(self) -> str:
-        if self.homing:
-            return ""
-        return (
+    def cautions(self) -> list[str]:
+        by_hand = (
             "The stage has no homing switch, so zero is where it stands when its controller "
             "starts. Put it at zero before each run and each resume."
         )
+        return [] if self.homing else [by_hand]
 
 
 class GrblStage(ControllerStage):

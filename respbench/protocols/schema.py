@@ -101,6 +101,7 @@ class WaveformSource(Schema):
     kind: Annotated[Kind, AnyCase] | None = Field(
         default=None, description="Give flow or velocity for a signal that must be integrated."
     )
+    time: str | None = Field(default=None, description="A table's time column, if not headed so.")
     rate_hz: Hertz | None = Field(
         default=None, alias="rate", gt=0, description="For a table with no time column."
     )

@@ -44,6 +44,7 @@ def table(folder, **columns):
         ({"belt": 500 + 40 * CHEST}, "", 0.02),
         ({"ecg": TIMES_S % 1, "belt": -CHEST}, ", channel: belt, invert: yes", 0.02),
         ({"flow": np.gradient(CHEST, TIMES_S) + 0.1}, ", kind: flow", 0.1),
+        ({"air (L/min)": np.gradient(CHEST, TIMES_S)}, ", channel: 2", 0.1),
     ],
 )
 def test_a_table_is_replayed_pause_and_all(tmp_path, columns, keys, within_mm):
