@@ -38,10 +38,12 @@ def map_with_helpers(
     items: Iterable[Item],
     helpers: int,
     meanwhile: Callable[[], None] = lambda: None,
+    warm_up: Callable[[], None] | None = None,
 ) -> list[Result]:
     """Helper processes start on the items. This one joins them once it has done `meanwhile`.
 
-    It has its libraries loaded already, which takes a new process a second or more.
+    It has its libraries loaded already, which takes a new process a second or more. The helpers
+    do `warm_up` at once, while this one is still making the first items.
     """
     if helpers < 1:
         meanwhile()
@@ -60,6 +62,9 @@ def map_with_helpers(
         ThreadPoolExecutor(helpers) as threads,
     ):
         try:
+            if warm_up:
+                for _ in range(helpers):
+                    pool.submit(warm_up)
             feeders = [
                 threads.submit(take, lambda item: pool.submit(work, item).result())
                 for _ in range(helpers)

@@ -27,7 +27,7 @@ def notebook_html(report: Report) -> str:
     from respbench.reports.render.page import render_page
 
     with tempfile.TemporaryDirectory() as folder:
-        page = render_page(report, save_figures(report, Path(folder), with_pdf=False), None)
+        page = render_page(report, save_figures(report, Path(folder)), None)
     return (
         f'<iframe sandbox title="{html.escape(report.title)}" srcdoc="{html.escape(page)}" '
         'style="width:100%;height:768px;border:0;resize:vertical"></iframe>'

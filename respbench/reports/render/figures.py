@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -64,8 +65,6 @@ def save_figures(
     folder: Path,
     jobs: int = 1,
     meanwhile: Callable[[], None] = lambda: None,
-    *,
-    with_pdf: bool = True,
 ) -> list[list[SavedFigure]]:
     """For each section, its figures. One that cannot be drawn says why, and stops nothing.
 
@@ -76,7 +75,7 @@ def save_figures(
     stems = [f"figures/{names.take(figure.name)}" for figure in figures]
     (folder / "figures").mkdir()
     paths = [folder / stem for stem in stems]
-    failures = _save_all(figures, paths, caveat(report), jobs, meanwhile, with_pdf)
+    failures = _save_all(figures, paths, caveat(report), jobs, meanwhile)
     saved = (
         SavedFigure(figure, stem, folder / f"{stem}.png", failure)
         for figure, stem, failure in zip(figures, stems, failures, strict=True)
@@ -90,21 +89,25 @@ def _save_all(
     stamp: str,
     jobs: int,
     meanwhile: Callable[[], None],
-    with_pdf: bool,
 ) -> list[str]:
     helpers = min(jobs - 1, len(figures) // _FIGURES_WORTH_A_PROCESS)
     failures = {}
 
-    def to_send() -> Iterator[tuple[bytes, Path, bool]]:
+    def to_send() -> Iterator[tuple[bytes, Path]]:
         for figure, stem in zip(figures, stems, strict=True):
             drawn = _draw(figure, stamp)
             if helpers > 0 and (pickled := _pickled(drawn)):
-                yield pickled, stem, with_pdf
+                yield pickled, stem
             else:
-                failures[stem] = _save(drawn, stem, with_pdf)
+                failures[stem] = _save(drawn, stem)
 
-    failures.update(map_with_helpers(_save_pickled, to_send(), helpers, meanwhile))
+    failures.update(map_with_helpers(_save_pickled, to_send(), helpers, meanwhile, _load_libraries))
     return [failures[stem] for stem in stems]
+
+
+def _load_libraries() -> None:
+    for module in ("figure", "style", "backends.backend_agg", "backends.backend_pdf"):
+        import_module(f"matplotlib.{module}")
 
 
 def _pickled(drawn: "matplotlib.figure.Figure | str") -> bytes | None:
@@ -115,9 +118,9 @@ def _pickled(drawn: "matplotlib.figure.Figure | str") -> bytes | None:
         return None
 
 
-def _save_pickled(job: tuple[bytes, Path, bool]) -> tuple[Path, str]:
-    pickled, stem, with_pdf = job
-    return stem, _save(pickle.loads(pickled), stem, with_pdf)
+def _save_pickled(job: tuple[bytes, Path]) -> tuple[Path, str]:
+    pickled, stem = job
+    return stem, _save(pickle.loads(pickled), stem)
 
 
 @contextmanager
@@ -154,7 +157,7 @@ def _stamp(drawn: "matplotlib.figure.Figure", text: str) -> None:
         engine.set(rect=(0, 0, 1, 1 - 0.11 / drawn.get_figheight()))
 
 
-def _save(drawn: "matplotlib.figure.Figure | str", stem: Path, with_pdf: bool) -> str:
+def _save(drawn: "matplotlib.figure.Figure | str", stem: Path) -> str:
     """Returns why it failed, or empty text."""
     if isinstance(drawn, str):
         return drawn
@@ -170,8 +173,7 @@ def _save(drawn: "matplotlib.figure.Figure | str", stem: Path, with_pdf: bool) -
             drawn.savefig(png, dpi=PNG_DPI, pil_kwargs={"compress_level": 3})
             if any(line.get_rasterized() for axes in drawn.axes for line in axes.lines):
                 gc.collect()  # each cloud of an earlier PDF still holds an image of its whole page
-            if with_pdf:
-                drawn.savefig(pdf, dpi=300, metadata={"CreationDate": None})
+            drawn.savefig(pdf, dpi=300, metadata={"CreationDate": None})
         except OSError:
             raise
         except Exception as error:
