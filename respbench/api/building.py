@@ -16,6 +16,7 @@ from respbench.dataset.facts import NotMeasurableError
 from respbench.dataset.finding import Found, RunFiles, find_runs, pooling_key
 from respbench.protocols.schema import SHIPPED_PROTOCOLS
 from respbench.reports.definition import Options
+from respbench.reports.methods import recording_methods, what_was_tested
 from respbench.reports.model import (
     Column,
     Grade,
@@ -30,6 +31,8 @@ from respbench.reports.model import (
 from respbench.reports.parallel import map_with_helpers
 from respbench.reports.requests import read_requests
 from respbench.sections.catalogue import ANALYSES, AUTOMATIC
+
+_GROUP = Column("group", "Group", meaning="The kind of archive; kinds are reported apart.")
 
 
 @dataclass(frozen=True)
@@ -109,6 +112,8 @@ def build_report(
         ],
         faults=faults,
         incomplete=is_short or not used or any(run.missing_steps() for run in used),
+        tested=what_was_tested(found.runs),
+        recording_methods=recording_methods(found.runs),
     )
 
 
@@ -143,7 +148,11 @@ def _run_notices(runs: Sequence[RunFiles]) -> Iterator[str]:
     for run in runs:
         label, last = run.facts.label, run.headers[-1]
         if run.facts.left_out:
-            yield GradedWarning(f"{label} is left out: {run.facts.left_out}.", grade="note")
+            yield GradedWarning(
+                f"{label} is left out: {run.facts.left_out}.",
+                "Say so wherever you publish these figures, as the methods paragraph does.",
+                "note",
+            )
         elif missing := run.missing_steps():
             ending = f"{last.status}: {last.reason.rstrip('.')}" if last.reason else last.status
             why = "skipped or left out" if last.status == "complete" else ending
@@ -261,7 +270,7 @@ def _labelled(section: Section, group: str) -> Section:
     tables = [
         replace(
             table,
-            columns=[Column("group", "Group"), *table.columns],
+            columns=[_GROUP, *table.columns],
             rows=[{"group": group, **row} for row in table.rows],
         )
         for table in section.tables
@@ -271,5 +280,7 @@ def _labelled(section: Section, group: str) -> Section:
         title=f"{section.title} ({group})",
         tables=tables,
         limits=[replace(limit, subject=f"{limit.subject} ({group})") for limit in section.limits],
+        headlines=[replace(each, label=f"{each.label} ({group})") for each in section.headlines],
+        figures=[replace(each, caption=f"{group}: {each.caption}") for each in section.figures],
         warnings=[graded(warning, about=group) for warning in section.warnings],
     )

@@ -15,7 +15,17 @@ from respbench.dataset.facts import NotMeasurableError, RunFacts
 from respbench.dataset.runs import Run, Step
 from respbench.reports import plotting
 from respbench.reports.definition import Analysis, ChannelName, Options, StepNames
-from respbench.reports.model import Cell, Column, Figure, Method, Missing, Row, Section, Table
+from respbench.reports.model import (
+    Cell,
+    Column,
+    Figure,
+    Headline,
+    Method,
+    Missing,
+    Row,
+    Section,
+    Table,
+)
 from respbench.sections.common.bridge import in_ohms_if_bridge
 from respbench.sections.common.conditions import RUN, STEP, SUBJECT
 from respbench.sections.common.labels import run_cells
@@ -122,9 +132,12 @@ def summarise(
         for press in step.presses
     ]
     press_columns = [
-        *(RUN, SUBJECT, STEP, Column("time_s", "Time", "s", ".3f")),
-        *(Column("duration_s", "Length", "s", ".3f"), Column("cue", "Cue")),
-        Column("delay_s", "After the cue", "s", ".3f"),
+        *(RUN, SUBJECT, STEP, Column("time_s", "Time", "s", ".3f", "When the press began.")),
+        *(
+            Column("duration_s", "Length", "s", ".3f", "How long it was held."),
+            Column("cue", "Cue", meaning="The word of the nearest cue."),
+        ),
+        Column("delay_s", "After the cue", "s", ".3f", "From that cue to the press."),
     ]
     figure = next(filter(None, (_figure(*result) for result in results)), None)
     return Section(
@@ -136,7 +149,16 @@ def summarise(
             Table("markers", "Every press", press_columns, presses, role="data"),
         ],
         [figure] if figure else [],
+        headlines=[_headline([step for _, steps in results for step in steps])],
+        methods_sentence="A press of the event marker began where its signal passed half its "
+        "greatest step, and was matched to the nearest cue.",
     )
+
+
+def _headline(steps: Sequence[Marked]) -> Headline:
+    cues = sum(step.cues for step in steps)
+    label = f"Marker presses, for {cues} cues" if cues else "Marker presses"
+    return Headline(label, sum(len(step.presses) for step in steps))
 
 
 def _counts_table(results: Sequence[tuple[RunFacts, list[Marked]]]) -> Table:
@@ -154,8 +176,14 @@ def _counts_table(results: Sequence[tuple[RunFacts, list[Marked]]]) -> Table:
             }
             rows.append(run_cells(facts) | cells)
     columns = [
-        *(RUN, SUBJECT, STEP, Column("cues", "Cues"), Column("presses", "Presses")),
-        Column("delay_s", "Median delay", "s", ".3f"),
+        *(
+            RUN,
+            SUBJECT,
+            STEP,
+            Column("cues", "Cues", meaning="How many cues were given."),
+            Column("presses", "Presses", meaning="How many presses were found."),
+        ),
+        Column("delay_s", "Median delay", "s", ".3f", "The median time from a cue to its press."),
     ]
     return Table("marker_counts", "Cues and presses", columns, rows)
 
@@ -178,7 +206,7 @@ def _figure(facts: RunFacts, steps: Sequence[Marked]) -> Figure | None:
         axes.set(xlabel="Time (s)", ylabel=label)
 
     caption = f"Presses of the marker in the step {step.name} ({facts.label}), with their cues."
-    return Figure("markers", caption, draw, (7.0, 2.4))
+    return Figure("markers", caption, draw, (7.0, 2.4), key=True)
 
 
 ANALYSIS = Analysis(MarkersOptions, measure, summarise)

@@ -66,7 +66,7 @@ def test_a_subject_who_withdrew_is_left_out(tmp_path):
     archive(tmp_path / "a.h5", subject_id="A")
     archive(tmp_path / "b.h5", subject_id="B", events=[Event(1.0, -1, "withdrawal", "")])
     built, (table,) = breath_tables([tmp_path])
-    assert runs_in(table) == [1] and "B is left out: withdrew." in built.warnings
+    assert runs_in(table) == [1] and "B is left out: withdrew." in built.warnings[0]
 
 
 def test_part_of_a_run_cannot_pass_for_all_of_it(tmp_path):

@@ -31,6 +31,7 @@ class ShownColumn:
     numeric: bool
     is_label: bool
     is_interval_end: bool
+    is_familiar: bool
     cells: Sequence[ShownCell]
     meaning: str
 
@@ -58,8 +59,8 @@ class ShownTable:
 
     @property
     def meanings(self) -> list[tuple[str, str]]:
-        """An interval's ends need no line of their own."""
-        explained = (c for c in self.columns if c.meaning and not c.is_interval_end)
+        """Those of an interval's ends, and of the labels that most tables have, are left out."""
+        explained = (c for c in self.columns if c.meaning and not c.is_familiar)
         return list(dict.fromkeys((column.heading, column.meaning) for column in explained))
 
     def blocks(self, width: int, gap: int) -> list[list[ShownColumn]]:
@@ -170,12 +171,14 @@ def _show_column(
         return ShownCell(show_number(cell * unit.factor, digits, unit.name))
 
     numeric = not any(isinstance(cell, str | bool) for cell in cells if cell != "")
+    is_interval_end = bool(re.search("_(low|high)(_|$)", column.name))
     return ShownColumn(
         heading=printable(column.heading),
         unit="" if column.unit_column else printable(unit.name),
         numeric=numeric,
         is_label=column.name in _LABELS or not numeric,
-        is_interval_end=bool(re.search("_(low|high)(_|$)", column.name)),
+        is_interval_end=is_interval_end,
+        is_familiar=is_interval_end or column.name in _LABELS,
         cells=[show(row, cell) for row, cell in enumerate(cells)],
         meaning=printable(column.meaning),
     )

@@ -10,17 +10,30 @@ from respbench.dataset.facts import NotMeasurableError
 from respbench.dataset.runs import Run, Step
 from respbench.reports.model import Cell, Column, Missing, number_or_missing
 
-RUN = Column("run", "Run")
-SUBJECT = Column("subject", "Subject")
-SUBJECTS = Column("subjects", "Subjects")
-PHASE = Column("phase", "Phase")
-CHANNEL = Column("channel", "Channel")
-STEP = Column("step", "Step")
-STEP_NUMBER = Column("step_number", "Step no.")
-DISPLACEMENT = Column("displacement_mm", "Displacement", "mm")
-RATE = Column("rate_per_min", "Rate", "/min", ".5g")
-LOAD = Column("load_ohm", "Load", "Ω")
-COVERAGE = Column("coverage_percent", "Coverage", "%", ".0f")
+RUN = Column("run", "Run", meaning="The run's number in the list of archives.")
+SUBJECT = Column("subject", "Subject", meaning="The subject's ID.")
+SUBJECTS = Column("subjects", "Subjects", meaning="How many people the row is taken over.")
+PHASE = Column("phase", "Phase", meaning="The part of the protocol whose steps are pooled.")
+CHANNEL = Column("channel", "Channel", meaning="The signal's name in the rig.")
+STEP = Column("step", "Step", meaning="The step's name in the protocol.")
+STEP_NUMBER = Column("step_number", "Step no.", meaning="The step's place in the plan.")
+DISPLACEMENT = Column(
+    "displacement_mm",
+    "Displacement",
+    "mm",
+    meaning="How far the stage was told to move in each cycle.",
+)
+RATE = Column(
+    "rate_per_min", "Rate", "/min", ".5g", "The cycles a minute that the stage was told to make."
+)
+LOAD = Column("load_ohm", "Load", "Ω", meaning="The resistance across the sensor.")
+COVERAGE = Column(
+    "coverage_percent",
+    "Coverage",
+    "%",
+    ".0f",
+    "The share of the reference's values for which the sensor gave one.",
+)
 
 NO_LOAD = Missing("neither the step nor the channel's properties give a load")
 

@@ -1,7 +1,7 @@
 """Spectra of volume, the sensors and acceleration while walking and running."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -21,8 +21,10 @@ from respbench.reports.model import (
     Cell,
     Column,
     Figure,
+    Headline,
     Method,
     Missing,
+    Row,
     Section,
     Table,
     number_or_missing,
@@ -119,14 +121,46 @@ def summarise(
         for spectrum in bout.spectra
     ]
     columns = [
-        *(RUN, SUBJECT, STEP, CHANNEL, Column("speed_km_h", "Speed", "km/h", ".1f")),
-        Column("rate_per_min", "Breathing peak", "/min", ".1f"),
-        Column("step_rate_hz", "Step rate", "Hz", ".2f"),
-        Column("step_peak", "Peak at step rate"),
-        Column("step_amplitude", "Its amplitude", digits=".3g"),
-        Column("torsion_peak", "Peak at half of it"),
-        Column("torsion_amplitude", "Its amplitude", digits=".3g"),
-        Column("amplitude_unit", "Unit"),
+        *(
+            RUN,
+            SUBJECT,
+            STEP,
+            CHANNEL,
+            Column("speed_km_h", "Speed", "km/h", ".1f", "The treadmill's speed."),
+        ),
+        Column(
+            "rate_per_min",
+            "Breathing peak",
+            "/min",
+            ".1f",
+            "The strongest line at the rates of breathing.",
+        ),
+        Column(
+            "step_rate_hz", "Step rate", "Hz", ".2f", "Footsteps a second, from the accelerometer."
+        ),
+        Column(
+            "step_peak", "Peak at step rate", meaning="Whether a peak stands out at the step rate."
+        ),
+        Column(
+            "step_amplitude",
+            "Its amplitude",
+            digits=".3g",
+            unit_column="amplitude_unit",
+            meaning="The amplitude at the step rate.",
+        ),
+        Column(
+            "torsion_peak",
+            "Peak at half of it",
+            meaning="Whether a peak stands out at half the step rate.",
+        ),
+        Column(
+            "torsion_amplitude",
+            "Its amplitude",
+            digits=".3g",
+            unit_column="amplitude_unit",
+            meaning="The amplitude at half the step rate.",
+        ),
+        Column("amplitude_unit", "Unit", meaning="The unit of the two amplitudes."),
     ]
     return Section(
         "Walking and running",
@@ -136,7 +170,18 @@ def summarise(
         "twisting once a stride.",
         [Table("gait", "Footsteps in each channel", columns, rows)],
         [_figure(*results[0])],
+        headlines=list(_headlines(rows)),
+        methods_sentence="Footsteps were sought in each channel's Hann periodogram, at the "
+        "accelerometer's step rate and at half of it.",
     )
+
+
+def _headlines(rows: Sequence[Row]) -> Iterator[Headline]:
+    for channel in dict.fromkeys(row["channel"] for row in rows if row["channel"] != ACCELERATION):
+        own = (row["step_peak"] for row in rows if row["channel"] == channel)
+        if judged := [peak for peak in own if not isinstance(peak, Missing)]:
+            label = f"{channel}: bouts with footsteps in it, of {len(judged)}"
+            yield Headline(label, sum(map(bool, judged)))
 
 
 def _cells(bout: Bout, spectrum: Spectrum) -> dict[str, Cell]:
@@ -181,7 +226,7 @@ def _figure(facts: RunFacts, bouts: Sequence[Bout]) -> Figure:
         figure.supylabel("Power (dB below the panel's highest)")
 
     caption = f"Spectra for {facts.label}. Dashed: the step rate. Dotted: half of it."
-    return Figure("gait_spectra", caption, draw, (7.0, 0.8 + 1.15 * len(names)))
+    return Figure("gait_spectra", caption, draw, (7.0, 0.8 + 1.15 * len(names)), key=True)
 
 
 ANALYSIS = Analysis(GaitOptions, measure, summarise)
