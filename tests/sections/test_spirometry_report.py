@@ -86,7 +86,8 @@ def test_an_uncalibrated_sensor_gives_the_ratio_and_the_alert_but_no_litres(tmp_
     (summary,) = rows(report, "spirometry_summary")
     assert summary["fev1_fvc_percent"] == pytest.approx(100 * planted.fev1 / planted.fvc, abs=0.3)
     assert isinstance(summary["fvc_l"], Missing)
-    assert report.warnings == ["Not a diagnosis, but FEV1/FVC by patch is under 75% (run 1)."]
+    (warning,) = report.warnings
+    assert warning.startswith("Not a diagnosis, but FEV1/FVC by patch is under 75% (run 1). Check")
     assert draw_all(report)
 
 
@@ -130,7 +131,8 @@ def test_a_dead_sensor_loses_coverage_and_prints_no_figure(tmp_path):
     report = analyse("spirometry", write(tmp_path / "a.h5", spirometer(flow), dead))
     assert column(report, "spirometry_accuracy", "coverage_percent") == [0]
     assert isinstance(rows(report, "spirometry_summary")[1]["alert"], Missing)
-    assert report.warnings == ["patch did not show some of the blows (run 1)."]
+    (warning,) = report.warnings
+    assert warning.startswith("patch did not show some of the blows (run 1). Check")
     assert draw_all(report)
 
 

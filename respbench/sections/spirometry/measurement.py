@@ -12,7 +12,7 @@ from respbench.config.schema import BREATHING_KINDS, Percent
 from respbench.dataset.facts import NotMeasurableError
 from respbench.dataset.runs import Run, Step
 from respbench.reports.definition import ChannelNames, Options, ReferenceName, StepNames
-from respbench.reports.model import Method
+from respbench.reports.model import GradedWarning, Method
 from respbench.sections.common.comparison import find_reference
 from respbench.sections.common.site_calibration import SiteCalibration, calibrate_sites
 from respbench.sections.spirometry import reading
@@ -65,7 +65,7 @@ class Visit:
 class SpirometryResult:
     visits: Sequence[Visit]
     age_years: float | None
-    cautions: Sequence[str]
+    cautions: Sequence[GradedWarning]
 
 
 def measure(run: Run, options: SpirometryOptions, method: Method) -> SpirometryResult:
@@ -106,7 +106,10 @@ class _BlowReader:
         self._calibration: SiteCalibration | None = None
         self.age_years = run.answer("age", "year")
         self.cautions = [
-            f"{name} is sampled at {rate_hz:.3g} Hz, too slowly for peak flow and time zero"
+            GradedWarning(
+                f"{name} is sampled at {rate_hz:.3g} Hz, too slowly for peak flow and time zero",
+                "Record blows at 100 Hz or more.",
+            )
             for name in filter(None, (reference, *sensors))
             if (rate_hz := run.channel(name).rate_hz) < _SLOWEST_SAMPLING_HZ
         ]
@@ -121,7 +124,12 @@ class _BlowReader:
                 raise NotMeasurableError("too few breaths were seen, or they were too alike")
             self._calibration = found
         except NotMeasurableError as error:
-            self.cautions.append(f"The sensors could not be calibrated: {error}")
+            self.cautions.append(
+                GradedWarning(
+                    f"The sensors could not be calibrated: {error}",
+                    "Record shallow, usual and deep breaths in the steps under 'fit'.",
+                )
+            )
 
     def visit(self, phase: str, steps: Sequence[Step]) -> Visit:
         if self._reference is None:
@@ -143,7 +151,12 @@ class _BlowReader:
         blows = [blow for some in by_step for blow in some]
         cued = sum(len(reading.cue_times_s(step, "blow")) for step in steps)
         if len(blows) < cued:
-            self.cautions.append(f"{channel} shows no blow after some of the cues to blow")
+            self.cautions.append(
+                GradedWarning(
+                    f"{channel} shows no blow after some of the cues to blow",
+                    "Look at its trace after each cue, and check the mouthpiece.",
+                )
+            )
         if reading.is_in_litres(self._run, channel):
             verdicts = blow_quality.judge_blows(blows, self._standard, self.age_years)
         else:

@@ -22,11 +22,20 @@ from respbench.sections.spirometry.results import (
 NOT_A_DIAGNOSIS = "This alert is not a diagnosis."
 
 _WHO = (RUN, SUBJECT, PHASE, CHANNEL)
-_WHAT = (CHANNEL, Column("quantity", "Quantity"), Column("unit", "Unit"))
-_BLOW = Column("blow", "Blow")
-_FVC, _FEV1 = Column("fvc_l", "FVC", "L", ".3f"), Column("fev1_l", "FEV1", "L", ".3f")
-_RATIO = Column("fev1_fvc_percent", "FEV1/FVC", "%", ".1f")
-_PEF = Column("pef_l_s", "PEF", "L/s", ".2f")
+_WHAT = (
+    CHANNEL,
+    Column("quantity", "Quantity", meaning="Which figure of the blow this row is about."),
+    Column("unit", "Unit", meaning="The unit of this row's figures."),
+)
+_BLOW = Column("blow", "Blow", meaning="The blow's number within its visit.")
+_FVC, _FEV1 = (
+    Column(
+        "fvc_l", "FVC", "L", ".3f", meaning="Forced vital capacity: all the air that was blown out."
+    ),
+    Column("fev1_l", "FEV1", "L", ".3f", meaning="The air blown out in the first second."),
+)
+_RATIO = Column("fev1_fvc_percent", "FEV1/FVC", "%", ".1f", meaning="FEV1 as a share of FVC.")
+_PEF = Column("pef_l_s", "PEF", "L/s", ".2f", meaning="The peak expiratory flow.")
 _NO_LITRES = Missing("the sensor is not calibrated, so it gives ratios and times but no litres")
 _UNSEEN = "this channel did not show the blow, or samples are missing from it"
 _NONE_USABLE = "no usable blow gave it"
@@ -44,11 +53,25 @@ def blows_table(results: Results) -> Table:
     ]
     columns = [
         *(*_WHO, _BLOW, _FVC, _FEV1, _RATIO, _PEF),
-        Column("fef25_75_l_s", "FEF25-75", "L/s", ".2f"),
-        Column("bev_l", "BEV", "L", ".3f"),
-        Column("bev_percent", "BEV/FVC", "%", ".1f"),
-        Column("fet_s", "Expiratory time", "s", ".2f"),
-        Column("time_zero_s", "Time zero", "s", ".2f"),
+        Column(
+            "fef25_75_l_s",
+            "FEF25-75",
+            "L/s",
+            ".2f",
+            meaning="The mean flow over the middle half of the FVC.",
+        ),
+        Column("bev_l", "BEV", "L", ".3f", meaning="The air that had left by time zero."),
+        Column("bev_percent", "BEV/FVC", "%", ".1f", meaning="That air as a share of FVC."),
+        Column(
+            "fet_s",
+            "Expiratory time",
+            "s",
+            ".2f",
+            meaning="How long the blow lasted, from time zero.",
+        ),
+        Column(
+            "time_zero_s", "Time zero", "s", ".2f", meaning="The blow's back-extrapolated start."
+        ),
     ]
     note = "BEV is the back-extrapolated volume: what had left by time zero."
     is_short = len(rows) <= _MAX_ROWS_PRINTED
@@ -66,12 +89,18 @@ def quality_table(results: Results, standard: Standard) -> Table:
     ]
     columns = [
         *(*_WHO, _BLOW),
-        Column("fvc_quality", "FVC"),
-        Column("fev1_quality", "FEV1"),
-        Column("ending", "End shown by"),
-        Column("faults", "Faults"),
-        Column("best_three", "Among the best three"),
-        Column("zero_flow_l_s", "Zero taken off", "L/s", ".4f"),
+        Column("fvc_quality", "FVC", meaning="Whether its FVC is acceptable, usable or neither."),
+        Column("fev1_quality", "FEV1", meaning="The same for its FEV1."),
+        Column("ending", "End shown by", meaning="What showed that the lungs were empty."),
+        Column("faults", "Faults", meaning="What was wrong with the blow."),
+        Column("best_three", "Among the best three", meaning="By quality, then by FVC plus FEV1."),
+        Column(
+            "zero_flow_l_s",
+            "Zero taken off",
+            "L/s",
+            ".4f",
+            meaning="The flow that was read in still air.",
+        ),
     ]
     note = (
         "Leaks, an obstructed mouthpiece and poor effort are not detected: look at the curves. "
@@ -91,11 +120,26 @@ def summary_table(results: Results, alert_percent: float) -> Table:
         for series in visit.series
     ]
     compared = any(visit.reference and visit.sensors for _, visit in visits_of(results))
-    difference = Column("ratio_difference_percent", "Ratio less the reference's", "points", "+.1f")
+    difference = Column(
+        "ratio_difference_percent",
+        "Ratio less the reference's",
+        "points",
+        "+.1f",
+        meaning="The sensor's FEV1/FVC minus the reference's.",
+    )
     columns = [
-        *(*_WHO, Column("blows", "Blows"), _FVC, _FEV1, _RATIO, _PEF),
+        *(
+            *_WHO,
+            Column("blows", "Blows", meaning="The blows that this channel showed."),
+            _FVC,
+            _FEV1,
+            _RATIO,
+            _PEF,
+        ),
         *[difference] * compared,
-        Column("alert", f"Under {alert_percent:g}%"),
+        Column(
+            "alert", f"Under {alert_percent:g}%", meaning="Whether FEV1/FVC is under the threshold."
+        ),
     ]
     note = (
         "The largest FVC, FEV1 and PEF among the acceptable blows, or failing those the usable "
@@ -118,10 +162,28 @@ def grades_table(results: Results, standard: Standard) -> Table:
     columns = list(_WHO)
     for stem, name in (("fvc", "FVC"), ("fev1", "FEV1")):
         columns += [
-            Column(f"{stem}_acceptable", f"Acceptable {name}s"),
-            Column(f"{stem}_spread_l", "Best two differ by", "L", ".3f"),
-            Column(f"{stem}_repeatable", "Repeatable"),
-            Column(f"{stem}_grade", f"{name} grade"),
+            Column(
+                f"{stem}_acceptable",
+                f"Acceptable {name}s",
+                meaning="How many blows gave an acceptable value.",
+            ),
+            Column(
+                f"{stem}_spread_l",
+                "Best two differ by",
+                "L",
+                ".3f",
+                meaning="The gap between the two largest acceptable values.",
+            ),
+            Column(
+                f"{stem}_repeatable",
+                "Repeatable",
+                meaning="Whether that gap is within the standard's limit.",
+            ),
+            Column(
+                f"{stem}_grade",
+                f"{name} grade",
+                meaning="The standard's grade, of which A is the best.",
+            ),
         ]
     note = "A sensor is graded on its own values, in the blows that the reference accepted."
     return Table("spirometry_repeatability", "Repeatability", columns, rows, note)
@@ -137,10 +199,17 @@ def accuracy_table(compared: Sequence[Compared]) -> Table:
         for each in compared
     ]
     columns = [
-        *(*_WHAT, SUBJECTS, Column("n", "Blows")),
+        *(*_WHAT, SUBJECTS, Column("n", "Blows", meaning="The blows that were compared.")),
         COVERAGE,
-        Column("mae", "Mean |error|", digits=".2f"),
-        Column("baseline_mae", "With no sensor", digits=".2f"),
+        Column(
+            "mae", "Mean |error|", digits=".2f", meaning="The mean size of sensor minus reference."
+        ),
+        Column(
+            "baseline_mae",
+            "With no sensor",
+            digits=".2f",
+            meaning="The same for expecting each first blow again.",
+        ),
     ]
     note = "With no sensor, each person is expected to repeat the reference's first blow."
     return Table("spirometry_accuracy", "Sensor against reference", columns, rows, note)
