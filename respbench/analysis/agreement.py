@@ -20,6 +20,8 @@ _TAIL = 0.025  # of a 95% interval
 # One subject's pairs go in blocks that are long enough to outlast the errors' memory.
 _PAIRS_IN_A_BLOCK = 20
 _MIN_BLOCKS, _MAX_BLOCKS = 4, 10
+# Without one outlier nothing may vary at all, and the logarithm of that would give any interval.
+_LEAST_VARIANCE_LEFT = 0.3
 
 
 class Estimate(NamedTuple):
@@ -165,7 +167,7 @@ def _finite(subjects: ArrayLike | None, *given: ArrayLike) -> tuple[list[Floats]
 
 
 def _jackknife(
-    statistic: Callable[..., Floats], terms: list[Floats], clusters: Indices
+    statistic: Callable[..., Floats], terms: list[Floats], clusters: Indices, is_skewed: bool = False
 ) -> Estimate:
     """`statistic` is a function of the terms' means, so leaving a cluster out is a subtraction."""
     if not len(clusters):
@@ -177,8 +179,13 @@ def _jackknife(
         value = float(statistic(*total / len(clusters))[0])
         if count < 2:
             return Estimate(value)
-        spread = statistic(*(total - sums) / (len(clusters) - sizes)).std()
-    reach = float(spread * math.sqrt(count - 1) * scipy.special.stdtrit(count - 1, 1 - _TAIL))
+        others = statistic(*(total - sums) / (len(clusters) - sizes))
+        squares = (others - others.mean()) ** 2
+        degrees = count - 1.0
+        if is_skewed:  # where one cluster makes most of the spread, it is poorly known
+            degrees = float(np.fmin(degrees, 2 * count * squares.mean() ** 2 / squares.var()))
+    error = math.sqrt(squares.mean() * (count - 1))
+    reach = float(error * scipy.special.stdtrit(degrees, 1 - _TAIL))
     return Estimate(value, value - reach, value + reach)
 
 
@@ -227,13 +234,13 @@ def _jackknife_sd_factor(values: Floats, clusters: Indices) -> float:
     if len(values) < 3:
         return 1.0
     centred = values - values.mean()
-    least = 0.01 * centred.var()  # what is left may not vary at all
+    least = _LEAST_VARIANCE_LEFT * centred.var()
 
     def log_sd(mean: Floats, square: Floats) -> Floats:
-        return np.log(np.maximum(square - mean * mean, least)) / 2
+        return np.asarray(np.log(np.maximum(square - mean * mean, least)) / 2)
 
     with np.errstate(invalid="ignore"):
-        found = _jackknife(log_sd, [centred, centred**2], clusters)
+        found = _jackknife(log_sd, [centred, centred**2], clusters, is_skewed=True)
     return math.exp(found.high - found.value) if found.high > found.value else 1.0
 
 
