@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
 
 from respbench.analysis.arrays import Floats, fill_gaps
+from respbench.analysis.breaths import Breaths
+from respbench.analysis.clock_offset import ClockOffset
 from respbench.analysis.waveform import INTEGRATED_KINDS, TimeSeries
 
 MAX_LAG_S = 3.0
@@ -22,10 +24,11 @@ class Alignment:
     lag_s: float  # positive if the sensor is late
     correlation: float  # with the reference's volume, once sign and lag are applied
     behaves_like: str  # the declared kind, or the one that fits better
+    clock: ClockOffset | None = None  # if only a lag beyond the search, or a drift, makes it fit
 
     @property
     def follows(self) -> bool:
-        return self.correlation >= WEAKEST_CORRELATION
+        return self.correlation >= WEAKEST_CORRELATION and not self.clock
 
 
 @dataclass(frozen=True)
@@ -57,13 +60,13 @@ def find_alignment(
     if not found:
         return None
     declared, other = np.average([c for c, _ in found], axis=0, weights=[n for _, n in found])
-    peaks = _peaks(declared)
+    peaks = [peak for peak in _peaks(declared) if peak.sign > 0 or kind != "co2"]
     if not peaks:
         return None
     best = min(peaks, key=lambda peak: peak.cost(period_s))
     rivals = [peak for peak in _peaks(other) if abs(peak.lag_s) < period_s / 8]
     rival = min(rivals, key=lambda peak: peak.cost(period_s), default=None)
-    if rival is None or abs(best.lag_s) <= period_s / 8:
+    if rival is None or kind in ("co2", "acceleration") or abs(best.lag_s) <= period_s / 8:
         return Alignment(best.sign, best.lag_s, best.correlation, kind)
     if rival.cost(period_s) < best.cost(period_s):
         # A velocity leads its volume by a quarter of a breath; an integrated volume trails it.
@@ -81,6 +84,15 @@ def resampled(wave: TimeSeries, times_s: Floats) -> Floats:
     if not len(wave.samples):
         return np.full(len(times_s), np.nan)
     return np.interp(times_s, wave.times_s, wave.samples, left=np.nan, right=np.nan)
+
+
+def idealised(wave: TimeSeries, breaths: Breaths) -> TimeSeries:
+    """Even swings with the breaths' timing, for a signal such as CO2 whose shape is no volume's."""
+    if not len(breaths):
+        return wave
+    turns_s = np.maximum.accumulate(np.c_[breaths.onset_s, breaths.peak_s, breaths.end_s].ravel())
+    share = np.interp(wave.times_s, turns_s, np.tile([0, 1, 0], len(breaths)))
+    return replace(wave, samples=np.where(np.isnan(wave.samples), np.nan, -np.cos(np.pi * share)))
 
 
 def gain_from_spread(sensor: TimeSeries, reference: TimeSeries, lag_s: float = 0.0) -> float:

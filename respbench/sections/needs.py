@@ -79,16 +79,28 @@ def _moves(options: Options, plan: Plan, channels: Channels) -> str | None:
 def _besides_the_reference(options: Options, plan: Plan, channels: Channels) -> str | None:
     sensors = {name for name, channel in channels.items() if channel.kind in BREATHING_KINDS}
     in_all = {*sensors, *_named(options, "channels", "reference")}
-    return None if len(in_all) > 1 else "it compares two breathing channels, and one is recorded"
+    replays = not _sets("replay")(options, plan, channels)
+    return (
+        None
+        if len(in_all) + replays > 1
+        else "it compares two breathing channels, and one is recorded"
+    )
 
 
 _BREATHING = _kind(*BREATHING_KINDS, also="acceleration position")
 _SPIROMETER = _kind(*REFERENCE_UNITS, keys=("reference",))
 _ANY_REFERENCE = _kind(
-    *REFERENCE_UNITS, keys=("reference",), also="effort velocity co2 position acceleration"
+    *REFERENCE_UNITS, "co2", keys=("reference",), also="effort velocity position acceleration"
 )
+
+
+def _reference_or_replay(options: Options, plan: Plan, channels: Channels) -> str | None:
+    is_met = not _named(options, "reference") and not _sets("replay")(options, plan, channels)
+    return None if is_met else _ANY_REFERENCE(options, plan, channels)
+
+
 _NEEDS: Mapping[str, tuple[Need, ...]] = {
-    "agreement": (_ANY_REFERENCE, _BREATHING, _besides_the_reference),
+    "agreement": (_reference_or_replay, _BREATHING, _besides_the_reference),
     "breaths": (_BREATHING,),
     "circumference": (_BREATHING,),
     "counter_power": (_in_volts, _sets("shunt", "transmit_interval")),
@@ -101,7 +113,7 @@ _NEEDS: Mapping[str, tuple[Need, ...]] = {
     "frequency_response": (_moves,),
     "gait": (_BREATHING,),
     "markers": (_kind("marker", keys=()),),
-    "metronome": (_ANY_REFERENCE, _BREATHING, _sets("pace")),
+    "metronome": (_SPIROMETER, _BREATHING, _sets("pace")),
     "motor": (_in_volts, _sets("breathing_rate")),
     "posture": (_BREATHING,),
     "power": (_in_volts, _kind("velocity", also="effort other")),

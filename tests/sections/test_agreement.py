@@ -33,7 +33,7 @@ def test_a_true_sensor_at_another_rate_and_start_gives_its_gain_and_lag(tmp_path
     assert (rate["n"], rate["coverage_percent"]) == (8, 100)
     assert rate["mae_per_min"] < 0.1
     assert not found.warnings
-    assert found.draw() == 4
+    assert found.draw() == 6
 
 
 def test_later_breaths_never_reach_the_fit_the_sign_or_the_lag(tmp_path):
@@ -222,6 +222,7 @@ def test_the_resting_pair_gives_the_same_tables_however_it_is_wired(shared, tmp_
         assert ("is reversed" in found.warnings) == (-1 in signs)
         assert found.warnings.count("behaves like velocity") == (2 if kind == "effort" else 0)
         assert "too small to tell volume models apart" in found.warnings
+        del found.tables["agreement_stretches"]  # it names the file
         results.append(found.tables)
     assert results[0] == results[1] == results[2]
     assert all(row["n"] >= 5 for row in results[0]["volume_agreement"])

@@ -110,7 +110,7 @@ def test_every_figure_draws(study):
 )
 def test_the_studys_own_subjects_give_its_rate_errors(shared, phase, published_mae):
     tables = yaml.safe_load((shared / "published/tables.yaml").read_text(encoding="utf-8"))
-    sensor = SimpleNamespace(phase=phase, channel="chest", extra_breaths=0, volume_ml=[])
+    sensor = SimpleNamespace(phase=phase, channel="chest")
     samples = [
         Sample(RunFacts(i, f"S{i}", "", "", False, ()), sensor, np.full(i, mae), np.zeros(i))
         for i, mae in enumerate(tables["em_belt"]["rate_mae_per_min"][phase], start=1)

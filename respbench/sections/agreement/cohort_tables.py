@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from respbench.reports.model import Cell, Column, Table, number_or_missing
+from respbench.sections.agreement.counting import Tally
 from respbench.sections.agreement.pooling import Pool, Sensors, later_breaths, pools
 from respbench.sections.common import bland_altman
 from respbench.sections.common.bland_altman import estimate_cells, estimate_columns
@@ -13,25 +14,32 @@ NO_WINDOW = "the reference has no rate for a whole window"
 NO_BREATH = "the reference has no breaths to judge by"
 NO_ANSWER = "the sensor gave no answer that could be judged"
 
-COVERAGE = Column("coverage_percent", "Coverage", "%", ".1f")
-_COUNTS = (Column("subjects", "Subjects"), Column("n", "n"))
+_COVERAGE = "The share of the reference's windows, or later breaths, that the sensor answered."
+_MAE = "The mean size of the error, whichever its sign."
+_SD = "The SD of sensor minus reference, within and between subjects together."
+_GUESS = "The same error for a guess made with no sensor: the mean during the calibration."
+COVERAGE = Column("coverage_percent", "Coverage", "%", ".1f", _COVERAGE)
+_COUNTS = (
+    Column("subjects", "Subjects", meaning="The subjects for whom the sensor gave an answer."),
+    Column("n", "n", meaning="The windows, or breaths, that were compared."),
+)
 _RATE_COLUMNS = (
     *_COUNTS,
-    Column("bias_per_min", "Bias", "/min", ".2f"),
-    Column("sd_per_min", "SD", "/min", ".2f"),
-    Column("mae_per_min", "MAE", "/min", ".2f"),
-    Column("baseline_mae_per_min", "No-sensor MAE", "/min", ".2f"),
+    Column("bias_per_min", "Bias", "/min", ".2f", bland_altman.BIAS),
+    Column("sd_per_min", "SD", "/min", ".2f", _SD),
+    Column("mae_per_min", "MAE", "/min", ".2f", _MAE),
+    Column("baseline_mae_per_min", "No-sensor MAE", "/min", ".2f", _GUESS),
     COVERAGE,
 )
 _VOLUME_COLUMNS = (
     *_COUNTS,
-    Column("bias_ml", "Bias", "mL", ".0f"),
-    Column("sd_ml", "SD", "mL", ".0f"),
-    Column("mae_percent", "MAE", "%", ".1f"),
-    Column("baseline_mae_percent", "No-sensor MAE", "%", ".1f"),
+    Column("bias_ml", "Bias", "mL", ".0f", bland_altman.BIAS),
+    Column("sd_ml", "SD", "mL", ".0f", _SD),
+    Column("mae_percent", "MAE", "%", ".1f", _MAE),
+    Column("baseline_mae_percent", "No-sensor MAE", "%", ".1f", _GUESS),
     COVERAGE,
 )
-_METHOD = Column("method", "Method")
+_METHOD = Column("method", "Method", meaning="The procedure by which the row was worked out.")
 _SIGNS = "Differences are sensor minus reference."
 
 
@@ -79,11 +87,13 @@ def method_tables(
     return tables
 
 
-def interval_tables(rates: Sequence[Pool], volumes: Sequence[Pool]) -> list[Table]:
+def interval_tables(
+    rates: Sequence[Pool], volumes: Sequence[Pool], tallies: Sequence[Tally]
+) -> list[Table]:
     return [
         _limits_table("rate", "Rate", rates, "per_min", "/min", ".2f"),
         _limits_table("volume", "Tidal volume", volumes, "ml", "mL", ".0f"),
-        _rate_errors(rates),
+        _rate_errors(rates, tallies),
         _volume_errors(volumes),
         _concordance_table(rates, volumes),
     ]
@@ -103,8 +113,23 @@ def models_table(sensors: Sensors) -> Table:
         ]
     order = list(dict.fromkeys((s.phase, s.channel) for _, s in sensors))
     rows.sort(key=lambda row: order.index((str(row["phase"]), str(row["channel"]))))
-    columns = [PHASE, CHANNEL, Column("model", "Model"), Column("chosen", "Times chosen")]
-    columns += [Column("n", "n"), *estimate_columns("mae", "percent", "MAE", "%", ".1f")]
+    columns = [
+        PHASE,
+        CHANNEL,
+        Column("model", "Model", meaning="The volume model."),
+        Column("chosen", "Times chosen", meaning="In how many runs it was chosen."),
+    ]
+    columns += [
+        Column("n", "n", meaning="The later breaths that were compared."),
+        *estimate_columns(
+            "mae",
+            "percent",
+            "MAE",
+            "%",
+            ".1f",
+            meaning="The mean size of the error, as a share of each breath.",
+        ),
+    ]
     note = (
         "Each model on the later breaths. The choice was made without them, by cross-validation "
         "within the calibration, so the best row here is not a fair estimate of accuracy."
@@ -162,28 +187,44 @@ def _limits_table(
     return Table(f"{name}_limits", f"{title}: limits of agreement", columns, rows, note)
 
 
-def _rate_errors(rates: Sequence[Pool]) -> Table:
-    columns = [PHASE, CHANNEL, *estimate_columns("mae", "per_min", "MAE", "/min", ".2f")]
+def _rate_errors(rates: Sequence[Pool], tallies: Sequence[Tally]) -> Table:
+    columns = [PHASE, CHANNEL, *estimate_columns("mae", "per_min", "MAE", "/min", ".2f", _MAE)]
     rows = [
-        _labels(pool)
-        | estimate_cells("mae", "per_min", pool.mae)
-        | {"extra_breaths": pool.extra_breaths}
-        for pool in rates
+        _labels(pool) | estimate_cells("mae", "per_min", pool.mae) | {"extra_breaths": tally.extra}
+        for pool, tally in zip(rates, tallies, strict=True)
     ]
     note = "Extra breaths are those that the sensor found and the reference did not."
-    extra = Column("extra_breaths", "Extra breaths")
+    extra = Column(
+        "extra_breaths", "Extra breaths", meaning="The sensor's breaths that the reference lacks."
+    )
     return Table("rate_errors", "Rate: error with its interval", [*columns, extra], rows, note)
 
 
 def _volume_errors(volumes: Sequence[Pool]) -> Table:
     columns = [
-        *estimate_columns("mae", "percent", "MAE", "%", ".1f"),
-        *estimate_columns("advantage", "percent", "Advantage", "%", ".1f"),
+        *estimate_columns(
+            "mae",
+            "percent",
+            "MAE",
+            "%",
+            ".1f",
+            meaning="The mean size of the error, as a share of each breath.",
+        ),
+        *estimate_columns(
+            "advantage",
+            "percent",
+            "Advantage",
+            "%",
+            ".1f",
+            meaning="The no-sensor MAE less the sensor's.",
+        ),
+        *estimate_columns("coverage", "percent", "Coverage", "%", ".1f", _COVERAGE),
     ]
     rows = [
         _labels(pool)
         | estimate_cells("mae", "percent", pool.mae_percent)
         | estimate_cells("advantage", "percent", pool.advantage_percent)
+        | estimate_cells("coverage", "percent", pool.coverage, NO_BREATH)
         for pool in volumes
     ]
     note = "The advantage is the no-sensor MAE less the sensor's. Below zero, guessing is better."
@@ -197,7 +238,12 @@ def _concordance_table(rates: Sequence[Pool], volumes: Sequence[Pool]) -> Table:
         for quantity, found in (("rate", rates), ("volume", volumes))
         for pool in found
     ]
-    columns = [PHASE, CHANNEL, Column("quantity", "Quantity"), *bland_altman.concordance_columns()]
+    columns = [
+        PHASE,
+        CHANNEL,
+        Column("quantity", "Quantity", meaning="Whether the row is of rate or of volume."),
+        *bland_altman.concordance_columns(),
+    ]
     note = (
         "Proportional bias is the slope of the difference against the mean. Concordance in a "
         "cohort includes the differences between subjects, which each one's calibration supplies."

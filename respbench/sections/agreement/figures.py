@@ -2,6 +2,7 @@
 
 import statistics
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,6 +12,7 @@ from respbench.dataset.facts import RunFacts
 from respbench.reports import plotting
 from respbench.reports.model import Figure
 from respbench.sections.agreement.drift import Gain
+from respbench.sections.agreement.findings import Findings
 from respbench.sections.agreement.measurement import SensorInPhase
 from respbench.sections.agreement.pooling import Pool, Sample
 from respbench.sections.common.bland_altman import plot_bland_altman
@@ -19,11 +21,60 @@ if TYPE_CHECKING:
     import matplotlib.figure
 
 _MAX_PANELS = 12
+_MAX_KEY_PANELS = 3
 _MAX_TIME_PANELS = 3
 _BREATHS_PER_POINT = 10
 
 
-def bland_altman_figure(name: str, quantity: str, unit: str, pools: Sequence[Pool]) -> Figure:
+def agreement_figures(findings: Findings) -> list[Figure]:
+    """The first is the key figure: a Bland-Altman plot, or a summary if that has many panels."""
+    rates, volumes = findings.rates, findings.volumes
+    drawn = [
+        _errors_figure(rates, volumes) if len(rates) > _MAX_KEY_PANELS else None,
+        _bland_altman_figure("rate_bland_altman", "breathing rate", "/min", rates),
+        _bland_altman_figure("volume_bland_altman", "tidal volume", "mL", volumes)
+        if volumes
+        else None,
+        _volume_figure(findings.volume_samples),
+        _gain_figure(findings.gains),
+    ]
+    first, *others = filter(None, drawn)
+    return [replace(first, key=True), *others]
+
+
+def _errors_figure(rates: Sequence[Pool], volumes: Sequence[Pool]) -> Figure:
+    places = [(pool.phase, pool.channel) for pool in rates][:_MAX_PANELS]
+    quantities = [("Rate error (/min)", [(p, p.mae, p.baseline) for p in rates])]
+    if volumes:
+        errors = [(p, p.mae_percent, p.baseline_percent) for p in volumes]
+        quantities.append(("Volume error (%)", errors))
+
+    def draw(figure: "matplotlib.figure.Figure") -> None:
+        grid = plotting.panels(figure, len(quantities), len(quantities), sharey=True)
+        for axes, (label, found) in zip(grid, quantities, strict=True):
+            row, value, low, high, guess = np.array([
+                (places.index(place), *error, baseline.value)
+                for pool, error, baseline in found
+                if (place := (pool.phase, pool.channel)) in places
+            ]).reshape(-1, 5).T  # fmt: skip
+            axes.hlines(row, low, high, color=plotting.BLUE)
+            plotting.scatter(axes, value, row, color=plotting.BLUE, label="sensor")
+            style = {"color": plotting.GREY, "marker": "D", "markerfacecolor": "none"}
+            plotting.scatter(axes, guess, row, label="no sensor", **style)
+            widest = float(np.fmax.reduce(np.r_[value, guess], initial=1e-3))
+            axes.set(xlabel=label, xlim=(0, min(axes.get_xlim()[1], 2 * widest)))
+        grid[0].set_yticks(range(len(places)), [f"{name}, {phase}" for phase, name in places])
+        grid[0].set_ylim(len(places) - 0.5, -0.5)
+        figure.legend(*grid[0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
+
+    caption = (
+        "Each sensor's mean absolute error with its 95% confidence interval, beside that of a "
+        f"guess made with no sensor.{_left_off(len(rates), len(places))}"
+    )
+    return Figure("agreement_errors", caption, draw, (7.0, 1.3 + 0.22 * len(places)))
+
+
+def _bland_altman_figure(name: str, quantity: str, unit: str, pools: Sequence[Pool]) -> Figure:
     shown = pools[:_MAX_PANELS]
     columns = min(len(shown), max(len({pool.channel for pool in shown}), 2), 3)
 
@@ -43,7 +94,7 @@ def bland_altman_figure(name: str, quantity: str, unit: str, pools: Sequence[Poo
     return Figure(name, caption, draw, (7.0, 1.1 + 1.8 * -(-len(shown) // columns)))
 
 
-def volume_figure(samples: Sequence[Sample]) -> Figure | None:
+def _volume_figure(samples: Sequence[Sample]) -> Figure | None:
     """A single run's first calibrated phase, breath by breath. No one run speaks for a cohort."""
     fitted = [sample for sample in samples if sample.model]
     if not fitted or len({sample.facts.number for sample in samples}) > 1:
@@ -74,7 +125,7 @@ def volume_figure(samples: Sequence[Sample]) -> Figure | None:
     return Figure("volume_by_breath", caption, draw)
 
 
-def gain_figure(gains: Sequence[tuple[RunFacts, SensorInPhase, Gain]]) -> Figure | None:
+def _gain_figure(gains: Sequence[tuple[RunFacts, SensorInPhase, Gain]]) -> Figure | None:
     usable = [(sensor, gain) for _, sensor, gain in gains if len(gain.time_s) > 1]
     places = list(dict.fromkeys((sensor.channel, sensor.phase) for sensor, _ in usable))
     if not places:

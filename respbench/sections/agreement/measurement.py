@@ -1,32 +1,37 @@
 """One run's windows and breaths, as each sensor and the reference saw them."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from respbench.analysis import em_method
 from respbench.analysis.alignment import Alignment, gain_from_spread
 from respbench.analysis.arrays import Bools, Floats
-from respbench.analysis.pairing import pair_breaths
-from respbench.analysis.volume_models import (
-    ModelChoice,
-    ModelName,
-    choose_volume_model,
-)
-from respbench.config.calibration import BeltCalibration
-from respbench.config.quantities import conversion, is_convertible
-from respbench.config.schema import BREATHING_KINDS
+from respbench.analysis.breath_pattern import BreathPattern, breath_pattern
+from respbench.analysis.volume_models import ModelChoice, ModelName, choose_volume_model
 from respbench.dataset.facts import NotMeasurableError
 from respbench.dataset.runs import Run
-from respbench.reports.model import Method
+from respbench.reports.model import GradedWarning, Method
+from respbench.sections.agreement import channels, detection
+from respbench.sections.agreement.channels import AmplitudeScale
+from respbench.sections.agreement.detection import (
+    ComparedStep,
+    Excerpt,
+    ReferenceInStep,
+    StepComparison,
+)
 from respbench.sections.agreement.options import AgreementOptions
 from respbench.sections.common import comparison
 from respbench.sections.common.comparison import Phase, Recorded
-from respbench.sections.common.conditions import load_text, read_condition
 
 QUICK_S = 30.0
+_NO_BTPS = GradedWarning(
+    "Volumes are not at BTPS, for want of the room's conditions",
+    "Give the answers room_temperature, room_pressure and room_humidity in a corrections file.",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +50,17 @@ class SensorInPhase:
     channel: str
     rates: Rates
     published_rates: Rates | None
+    pattern: BreathPattern
+    reference_pattern: BreathPattern
+    steps: Sequence[StepComparison]
+    watched: Sequence[ReferenceInStep]
+    clock_is_out: bool
+    has_volume: bool  # the reference is in litres, and the sensor's swing may follow them
     time_s: Floats
     volume_ml: Floats
     training: Bools
     amplitudes: Floats  # a column a site; NaN where the sensor missed the breath
     unit: str
-    extra_breaths: int  # the sensor's, with no partner in the reference
     choice: ModelChoice | None
     quick_k: float
     quick_ml: Floats
@@ -66,190 +76,191 @@ class AgreementResult:
     sensors: Sequence[SensorInPhase]
     alignments: Mapping[str, Alignment | None]
     kinds: Mapping[str, str]
-    cautions: Sequence[str]  # each is followed by the runs to which it applies
-
-
-@dataclass(frozen=True)
-class _Scale:
-    """From a channel's amplitudes to those that are calibrated against volume."""
-
-    unit: str
-    gain: float = 1.0
-    offset: float = 0.0
+    cautions: Sequence[GradedWarning]  # each is followed by the runs to which it applies
+    excerpts: Mapping[str, Sequence[Excerpt]]  # each sensor's typical and worst
+    unedited: "AgreementResult | None" = None
 
 
 def applies(run: Run) -> bool:
-    several = len(run.channels_of_kind(*BREATHING_KINDS)) > 1
-    return several and bool(comparison.find_reference(run) and comparison.steps_by_phase(run))
+    reference = channels.usual_reference(run)
+    others = set(channels.usual_sensors(run)) - {reference}
+    return bool(reference and others and comparison.steps_by_phase(run))
 
 
 def measure(run: Run, options: AgreementOptions, method: Method) -> AgreementResult:
-    reference = comparison.find_reference(run, options.reference)
-    if reference is None:
-        raise NotMeasurableError("there is no channel of kind flow or volume to compare with")
-    channels, sites = _sensors(run, reference, options)
+    result, unedited = _measure(run, options, method), run.unedited()
+    return replace(result, unedited=_measure(unedited, options, method)) if unedited else result
+
+
+def compare_breaths(run: Run, options: AgreementOptions | None = None) -> list[StepComparison]:
+    """Each sensor's matched, missed and extra breaths and its worst stretches, step by step.
+
+    They are those that a report with these options counts. The list is empty if the run has no
+    reference, or nothing to compare with it.
+    """
+    try:
+        result = _measure(run, options or AgreementOptions(analysis="agreement"), "default")
+    except NotMeasurableError:
+        return []
+    return [step for sensor in result.sensors for step in sensor.steps]
+
+
+def _measure(run: Run, options: AgreementOptions, method: Method) -> AgreementResult:
+    reference = channels.reference_of(run, options)
+    sensors, sites = channels.sensors_and_sites(run, reference, options)
     phases = comparison.read_phases(run, reference, options.steps, options.training_percent)
     if not phases:
         raise NotMeasurableError("none of its steps was done")
     btps = comparison.room_btps_factor(run) if options.btps else 1.0
-    cautions = [] if btps else ["Volumes are not at BTPS, for want of the room's conditions"]
-    needed = dict.fromkeys((*channels, *sites))
+    cautions = [] if btps else [_NO_BTPS]
+    needed = dict.fromkeys((*sensors, *sites))
     alignments = {name: comparison.align(phases, name) for name in needed}
-    scales = {name: _scale(run, name, phases, cautions) for name in needed}
-    sensors = []
+    scales = {name: channels.amplitude_scale(run, name, phases, cautions) for name in needed}
+    reader = _AgreementReader(run, reference, phases, alignments, options, method)
+    found = []
     for phase in phases:
-        reader = _AgreementReader(phase, options, 1000 * (btps or 1.0), method)
-        aligned = {name: comparison.read_aligned(phase, name, alignments[name]) for name in needed}
-        sensors += [reader.one_site(name, aligned[name], scales[name]) for name in channels]
+        volume_ml = phase.volume_l * 1000 * (btps or 1.0)
+        found += [reader.one_site(phase, volume_ml, name, scales[name]) for name in sensors]
         if sites and method == "default":
-            sensors.append(reader.two_sites({name: aligned[name] for name in sites}, scales))
-    kinds = {name: run.channel(name).kind for name in needed}
-    return AgreementResult(reference, sensors, alignments, kinds, cautions)
-
-
-def _sensors(run: Run, reference: str, options: AgreementOptions) -> tuple[list[str], list[str]]:
-    named = dict.fromkeys(options.channels or run.channels_of_kind(*BREATHING_KINDS))
-    channels = [name for name in named if name != reference]
-    if not channels:
-        raise NotMeasurableError(f"there is no breathing channel besides '{reference}'")
-    worn = [name for name in channels if run.channel(name).kind in ("effort", "velocity")]
-    sites = list(worn if options.together is None else options.together)
-    if reference in sites:
-        raise NotMeasurableError(f"the reference '{reference}' cannot be one of the two sites")
-    for name in (*channels, *sites):
-        if (kind := run.channel(name).kind) not in BREATHING_KINDS:
-            raise NotMeasurableError(f"'{name}' is of kind {kind}, so it has no breaths")
-    return channels, sites if len(sites) == 2 else []
-
-
-def _scale(run: Run, channel: str, phases: Sequence[Phase], cautions: list[str]) -> _Scale:
-    info, bench = run.channel(channel), run.calibration(channel)
-    own = _Scale(comparison.amplitude_unit(info.kind, info.scaled_unit))
-    if bench is None:
-        return own
-    if info.kind != "velocity" or not is_convertible(info.scaled_unit, "V"):
-        cautions.append(f"{channel} is not a velocity in volts, so its bench calibration is unused")
-        return own
-    cautions += _calibration_cautions(run, channel, bench, phases)
-    volts = conversion(info.scaled_unit, "V")[0]
-    return _Scale("cm", bench.r_cm_per_v_s * volts, bench.r_cm_per_v_s * bench.c0_v_s)
-
-
-def _calibration_cautions(
-    run: Run, channel: str, bench: BeltCalibration, phases: Sequence[Phase]
-) -> Iterator[str]:
-    if bench.simulated and not run.facts.simulated:
-        yield f"The bench calibration of {channel} is simulated, but the recording is real"
-    if bench.load_ohm is None:
-        return
-    made = f"The bench calibration of {channel} was made at {load_text(bench.load_ohm)}"
-    steps = (step for phase in phases for step in phase.steps)
-    for load_ohm in dict.fromkeys(read_condition(run, step, channel).load_ohm for step in steps):
-        if load_ohm is None:
-            yield f"{made}, but the load in use was not recorded"
-        elif not math.isclose(load_ohm, bench.load_ohm, rel_tol=0.01):
-            yield f"{made} and used at {load_text(load_ohm)}, so K per cm is wrong"
+            found.append(reader.two_sites(phase, volume_ml, {name: scales[name] for name in sites}))
+    kinds = {name: reader.kind(name) for name in (reference, *needed)}
+    excerpts = {name: detection.typical_and_worst(own) for name, own in reader.compared.items()}
+    return AgreementResult(reference, found, alignments, kinds, cautions, excerpts)
 
 
 class _AgreementReader:
     def __init__(
-        self, phase: Phase, options: AgreementOptions, ml_per_l: float, method: Method
+        self,
+        run: Run,
+        reference: str,
+        phases: Sequence[Phase],
+        alignments: Mapping[str, Alignment | None],
+        options: AgreementOptions,
+        method: Method,
     ) -> None:
-        self._phase = phase
+        self.compared: dict[str, list[ComparedStep]] = defaultdict(list)
+        self._reference = reference
+        self._phases = phases
+        self._alignments = alignments
         self._options = options
-        self._volume_ml = phase.volume_l * ml_per_l
         self._wants_published = options.compare_published or method == "published"
+        usual = detection.usual_amplitude([seen for phase in phases for seen in phase.reference])
+        self._watched = {
+            step: detection.watch_reference(run, phase.label, step, seen, usual)
+            for phase in phases
+            for step, seen in zip(phase.steps, phase.reference, strict=True)
+        }
 
-    def one_site(self, name: str, sensor: Sequence[Recorded], scale: _Scale) -> SensorInPhase:
-        own = self._phase.paired(sensor)
-        quick = self._quick_gain(sensor[0])
-        return self._result(
-            name,
-            sensor,
-            (own * scale.gain + scale.offset)[:, None],
-            scale.unit,
-            tuple(dict.fromkeys(self._options.models)),
-            quick_k=quick / scale.gain,
-            quick_ml=quick * own,
-        )
+    def kind(self, name: str) -> str:
+        return comparison.read_channel(self._phases[0].steps[0], name).trace.kind
+
+    def one_site(
+        self, phase: Phase, volume_ml: Floats, name: str, scale: AmplitudeScale
+    ) -> SensorInPhase:
+        sensor = comparison.read_aligned(phase, name, self._alignments[name])
+        own = phase.paired(sensor)
+        amplitudes = (own * scale.gain + scale.offset)[:, None]
+        models = tuple(dict.fromkeys(self._options.models))
+        found = self._result(phase, volume_ml, [name], sensor, amplitudes, scale.unit, models)
+        quick = _quick_gain(phase, volume_ml, sensor[0]) if found.has_volume else math.nan
+        return replace(found, quick_k=quick / scale.gain, quick_ml=quick * own)
 
     def two_sites(
-        self, sites: Mapping[str, Sequence[Recorded]], scales: Mapping[str, _Scale]
+        self, phase: Phase, volume_ml: Floats, scales: Mapping[str, AmplitudeScale]
     ) -> SensorInPhase:
-        by_step = list(zip(*sites.values(), strict=True))
-        both = [comparison.summed(*pair) for pair in zip(self._phase.steps, by_step, strict=True)]
+        sites = [comparison.read_aligned(phase, name, self._alignments[name]) for name in scales]
+        by_step = list(zip(*sites, strict=True))
+        both = [comparison.summed(*pair) for pair in zip(phase.steps, by_step, strict=True)]
         rises = [
             comparison.site_amplitudes(recorded.breaths, pair)
             for recorded, pair in zip(both, by_step, strict=True)
         ]
-        gains, offsets = np.array([(scales[name].gain, scales[name].offset) for name in sites]).T
-        amplitudes = self._phase.paired(both, rises) * gains + offsets
-        unit = " and ".join(dict.fromkeys(scales[name].unit for name in sites))
+        gains, offsets = np.array([(scale.gain, scale.offset) for scale in scales.values()]).T
+        amplitudes = phase.paired(both, rises) * gains + offsets
+        unit = " and ".join(dict.fromkeys(scale.unit for scale in scales.values()))
         models: list[ModelName] = ["two_site"]
         if "power_law" in self._options.models:
             models.append("two_site_power_law")
-        return self._result("+".join(sites), both, amplitudes, unit, models, math.nan, np.empty(0))
+        return self._result(phase, volume_ml, list(scales), both, amplitudes, unit, models)
 
     def _result(
         self,
-        name: str,
+        phase: Phase,
+        volume_ml: Floats,
+        names: Sequence[str],
         sensor: Sequence[Recorded],
         amplitudes: Floats,
         unit: str,
         models: Sequence[ModelName],
-        quick_k: float,
-        quick_ml: Floats,
     ) -> SensorInPhase:
-        phase, window_s = self._phase, self._options.window_s
-        early = amplitudes[phase.training], self._volume_ml[phase.training]
-        published = self._wants_published and amplitudes.shape[1] == 1
+        window_s, early = self._options.window_s, phase.training
+        has_volume = channels.can_give_volume(self.kind(self._reference), map(self.kind, names))
+        choice = None
+        if has_volume:
+            choice = choose_volume_model(models, amplitudes[early], volume_ml[early])
+        answers_ml = choice.model.predict(amplitudes) if choice else np.nan
+        published = self._wants_published and len(names) == 1
         return SensorInPhase(
             phase=phase.label,
-            channel=name,
-            rates=Rates(self._rates(sensor, window_s), self._rates(phase.reference, window_s)),
-            published_rates=self._published_rates(sensor) if published else None,
+            channel="+".join(names),
+            rates=Rates(_rates(phase, sensor, window_s), _rates(phase, phase.reference, window_s)),
+            published_rates=_published_rates(phase, sensor) if published else None,
+            pattern=breath_pattern([seen.breaths for seen in sensor]),
+            reference_pattern=breath_pattern([seen.breaths for seen in phase.reference]),
+            steps=self._compare(phase, names, sensor, answers_ml / volume_ml - 1),
+            watched=[self._watched[step] for step in phase.steps],
+            clock_is_out=any(own and own.clock for own in map(self._alignments.get, names)),
+            has_volume=has_volume,
             time_s=phase.time_s,
-            volume_ml=self._volume_ml,
-            training=phase.training,
+            volume_ml=volume_ml,
+            training=early,
             amplitudes=amplitudes,
             unit=unit,
-            extra_breaths=sum(map(_extra_breaths, phase.reference, sensor)),
-            choice=choose_volume_model(models, *early),
-            quick_k=quick_k,
-            quick_ml=quick_ml,
+            choice=choice,
+            quick_k=math.nan,
+            quick_ml=np.empty(0),
         )
 
-    def _rates(self, channel: Sequence[Recorded], window_s: float) -> Floats:
-        pairs = zip(self._phase.steps, channel, strict=True)
-        return np.concatenate([seen.rates(step, window_s).rate_per_min for step, seen in pairs])
-
-    def _published_rates(self, sensor: Sequence[Recorded]) -> Rates:
-        found, expected = [], []
-        for step, reference, seen in zip(
-            self._phase.steps, self._phase.reference, sensor, strict=True
+    def _compare(
+        self, phase: Phase, names: Sequence[str], sensor: Sequence[Recorded], errors: Floats
+    ) -> list[StepComparison]:
+        name = "+".join(names)
+        lag_s = float(np.mean([comparison.applied_lag_s(self._alignments[n]) for n in names]))
+        # A phase may be one hold, so the size of a breath comes from the earlier phases too.
+        usual = detection.usual_amplitude([*sensor, *(each.sensor for each in self.compared[name])])
+        cuts = np.cumsum([seen.breaths.whole.sum() for seen in phase.reference])[:-1]
+        found = []
+        for step, reference, seen, own in zip(
+            phase.steps, phase.reference, sensor, np.split(errors, cuts), strict=True
         ):
-            windows = reference.rates(step, em_method.WINDOW_S)
-            found.append(em_method.fft_rates(seen.signal, step.record.start_s + windows.start_s))
-            expected.append(windows.rate_per_min)
-        return Rates(np.concatenate(found), np.concatenate(expected))
-
-    def _quick_gain(self, sensor: Recorded) -> float:
-        """Millilitres for each of the sensor's own units, from the phase's first 30 s."""
-        step, reference = self._phase.steps[0], self._phase.reference[0]
-        whole = reference.breaths.whole
-        if step.duration_s < QUICK_S or not whole.any():
-            return math.nan
-        stop_s = step.record.start_s + QUICK_S
-        ml_per_amplitude = self._volume_ml[0] / reference.breaths.amplitude[whole][0]
-        return float(
-            gain_from_spread(sensor.volume(stop_s), reference.volume(stop_s)) * ml_per_amplitude
-        )
+            watched, both = self._watched[step], (name, self._reference)
+            found.append(detection.compare_step(both, step, watched, seen, usual, lag_s, own))
+            self.compared[name].append(ComparedStep(found[-1], watched, reference, seen))
+        return found
 
 
-def _extra_breaths(reference: Recorded, sensor: Recorded) -> int:
-    """Counted only within the reference's own whole breaths, where it would have seen them."""
-    unpaired = np.ones(len(sensor.breaths), dtype=bool)
-    unpaired[pair_breaths(reference.breaths, sensor.breaths).sensor] = False
-    whole, peaks_s = reference.breaths.select(reference.breaths.whole), sensor.breaths.peak_s
-    inside = np.searchsorted(whole.onset_s, peaks_s) > np.searchsorted(whole.end_s, peaks_s)
-    return int(np.count_nonzero(unpaired & inside))
+def _rates(phase: Phase, channel: Sequence[Recorded], window_s: float) -> Floats:
+    pairs = zip(phase.steps, channel, strict=True)
+    return np.concatenate([seen.rates(step, window_s).rate_per_min for step, seen in pairs])
+
+
+def _published_rates(phase: Phase, sensor: Sequence[Recorded]) -> Rates:
+    found, expected = [], []
+    for step, reference, seen in zip(phase.steps, phase.reference, sensor, strict=True):
+        windows = reference.rates(step, em_method.WINDOW_S)
+        found.append(em_method.fft_rates(seen.signal, step.record.start_s + windows.start_s))
+        expected.append(windows.rate_per_min)
+    return Rates(np.concatenate(found), np.concatenate(expected))
+
+
+def _quick_gain(phase: Phase, volume_ml: Floats, sensor: Recorded) -> float:
+    """Millilitres for each of the sensor's own units, from the phase's first 30 s."""
+    step, reference = phase.steps[0], phase.reference[0]
+    whole = reference.breaths.whole
+    if step.duration_s < QUICK_S or not whole.any():
+        return math.nan
+    stop_s = step.record.start_s + QUICK_S
+    ml_per_amplitude = volume_ml[0] / reference.breaths.amplitude[whole][0]
+    return float(
+        gain_from_spread(sensor.volume(stop_s), reference.volume(stop_s)) * ml_per_amplitude
+    )

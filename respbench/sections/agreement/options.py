@@ -6,7 +6,7 @@ from pydantic import Field, field_validator
 
 from respbench.config.errors import BadValueError
 from respbench.config.schema import OneOrMore, Percent, PerMinute, Schema, Seconds
-from respbench.reports.definition import ChannelNames, Options, ReferenceName, StepNames
+from respbench.reports.definition import ChannelName, ChannelNames, Options, StepNames
 from respbench.sections.common.comparison import TRAINING_PERCENT
 
 OneSiteModel = Literal["proportional", "linear", "power_law"]
@@ -24,11 +24,34 @@ class AgreementLimits(Schema):
     min_coverage_percent: Percent | None = Field(
         default=None, alias="min_coverage", ge=0, le=100, description="Of rate and of volume."
     )
+    min_sensitivity_percent: Percent | None = Field(
+        default=None, alias="min_sensitivity", ge=0, le=100, description="Real breaths found."
+    )
+    min_precision_percent: Percent | None = Field(
+        default=None,
+        alias="min_precision",
+        ge=0,
+        le=100,
+        description="Breaths found that are real.",
+    )
+    max_missed: int | None = Field(default=None, ge=0, description="Breaths, in all runs.")
+    max_extra: int | None = Field(default=None, ge=0, description="Breaths, in all runs.")
+    max_invented: int | None = Field(
+        default=None, ge=0, description="Extra breaths while the reference pauses."
+    )
+    max_missed_pauses: int | None = Field(
+        default=None, ge=0, description="The reference's pauses that the sensor does not show."
+    )
+    max_false_pauses: int | None = Field(
+        default=None, ge=0, description="The sensor's pauses while the reference breathes."
+    )
 
 
 class AgreementOptions(Options):
     channels: ChannelNames = Field(default=(), description="The sensors; else all of them.")
-    reference: ReferenceName = None
+    reference: ChannelName | None = Field(
+        default=None, description="Any breathing channel; else the first flow, volume or co2."
+    )
     together: ChannelNames | None = Field(
         default=None, description="Two sites to judge as one too; else the sensors, if two."
     )

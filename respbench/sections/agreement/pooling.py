@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,10 +13,12 @@ from respbench.analysis.agreement import (
     Agreement,
     Estimate,
     bland_altman,
+    mean_error,
     mean_estimate,
     percent_error,
+    percent_true,
 )
-from respbench.analysis.arrays import Bools, Floats
+from respbench.analysis.arrays import Bools, Floats, Indices
 from respbench.analysis.descriptive import known_mean
 from respbench.analysis.volume_models import VolumeModel
 from respbench.dataset.facts import RunFacts
@@ -48,16 +50,14 @@ class Pool:
 
     def __init__(self, samples: Sequence[Sample], *, as_published: bool = False) -> None:
         self.phase, self.channel = samples[0].sensor.phase, samples[0].sensor.channel
+        self.samples = samples
         self.as_published = as_published
         counts = [int(sample.answered.sum()) for sample in samples]
         self.measured = np.concatenate([s.measured[s.answered] for s in samples])
         self.reference = np.concatenate([s.reference[s.answered] for s in samples])
         self.guess = np.repeat([sample.guess for sample in samples], counts)
-        labels = np.unique([sample.facts.label for sample in samples], return_inverse=True)[1]
-        self.subjects = np.repeat(labels, counts)
+        self.subjects = _each_ones_subject([sample.facts for sample in samples], counts)
         self.offered = sum(len(sample.reference) for sample in samples)
-        self.reference_breaths = sum(len(sample.sensor.volume_ml) for sample in samples)
-        self.extra_breaths = sum(sample.sensor.extra_breaths for sample in samples)
 
     @property
     def n(self) -> int:
@@ -70,6 +70,11 @@ class Pool:
     @property
     def coverage_percent(self) -> float:
         return 100 * self.n / self.offered if self.offered else math.nan
+
+    @cached_property
+    def coverage(self) -> Estimate:
+        answered = [sample.answered for sample in self.samples]
+        return percent_over_subjects([sample.facts for sample in self.samples], answered)
 
     @cached_property
     def agreement(self) -> Agreement:
@@ -95,20 +100,28 @@ class Pool:
     @cached_property
     def advantage_percent(self) -> Estimate:
         """The baseline's error less the sensor's, breath by breath."""
-        return self._mean(self._percent(self.guess) - self._percent(self.measured))
+        return self._mean(mean_estimate, self._percent(self.guess) - self._percent(self.measured))
 
     def _percent(self, answers: Floats) -> Floats:
         return np.asarray(100 * np.abs(answers / self.reference - 1))
 
     def _mean_error(self, errors: Floats) -> Estimate:
-        estimate = self._mean(errors)
-        return estimate._replace(low=0.0) if estimate.low < 0 else estimate
+        return self._mean(mean_error, errors)
 
-    def _mean(self, values: Floats) -> Estimate:
+    def _mean(self, estimate: Callable[..., Estimate], values: Floats) -> Estimate:
         if self.as_published and self.subject_count > 1:
             _, subject = np.unique(self.subjects, return_inverse=True)
-            return mean_estimate(np.bincount(subject, values) / np.bincount(subject))
-        return mean_estimate(values, self.subjects)
+            return estimate(np.bincount(subject, values) / np.bincount(subject))
+        return estimate(values, self.subjects)
+
+
+def _each_ones_subject(runs: Sequence[RunFacts], counts: Sequence[int]) -> Indices:
+    """Two visits of one person are one subject."""
+    return np.repeat(np.unique([facts.label for facts in runs], return_inverse=True)[1], counts)
+
+
+def percent_over_subjects(runs: Sequence[RunFacts], flags: Sequence[Bools]) -> Estimate:
+    return percent_true(np.concatenate(flags), _each_ones_subject(runs, list(map(len, flags))))
 
 
 def pools(samples: Iterable[Sample], *, as_published: bool = False) -> list[Pool]:
@@ -144,7 +157,8 @@ def on_answered_windows(published: Sequence[Sample]) -> list[Sample]:
 
 
 def volume_samples(sensors: Sensors) -> list[Sample]:
-    return [later_breaths(f, s, s.choice.model if s.choice else None) for f, s in sensors]
+    judged = [(facts, sensor) for facts, sensor in sensors if sensor.has_volume]
+    return [later_breaths(f, s, s.choice.model if s.choice else None) for f, s in judged]
 
 
 def later_breaths(facts: RunFacts, sensor: SensorInPhase, model: VolumeModel | None) -> Sample:
@@ -155,7 +169,7 @@ def published_volume_samples(sensors: Sensors) -> list[Sample]:
     """K is the mean ratio, and is judged on the very breaths that gave it."""
     samples = []
     for facts, sensor in sensors:
-        if sensor.is_one_site:
+        if sensor.is_one_site and sensor.has_volume:
             k = em_method.mean_ratio(sensor.amplitudes[:, 0], sensor.volume_ml)
             n = int(np.isfinite(sensor.amplitudes).sum())
             model = VolumeModel("proportional", (k,), (1.0,), n=n) if math.isfinite(k) else None

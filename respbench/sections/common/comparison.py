@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from respbench.analysis import Breaths
-from respbench.analysis.alignment import Alignment, find_alignment, resampled
+from respbench.analysis.alignment import MAX_LAG_S, Alignment, find_alignment, idealised, resampled
 from respbench.analysis.arrays import Bools, Floats
+from respbench.analysis.clock_offset import find_clock_offset
 from respbench.analysis.pairing import pair_breaths
 from respbench.analysis.physiology import btps_factor
 from respbench.analysis.rates import WindowRates, window_rates
@@ -23,6 +24,9 @@ from respbench.dataset.traces import Trace
 from respbench.sections.common.conditions import is_worn
 
 TRAINING_PERCENT = 50.0
+_WELL_PAIRED = 0.95
+_WELL_CORRELATED = 0.7
+_HARMFUL_SLIP_S = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,11 @@ class Recorded:
         wave = volume_waveform(trace.samples[:count], trace.rate_hz, trace.kind)
         return replace(wave, start_s=wave.start_s + trace.start_s)
 
+    def timing(self, stop_s: float = math.inf) -> TimeSeries:
+        """What turns when the lungs do, so that channels of any kinds can be lined up."""
+        wave = self.volume(stop_s)
+        return idealised(wave, self.breaths) if self.trace.kind == "co2" else wave
+
     def shifted(self, offset_s: float) -> "Recorded":
         trace = replace(self.trace, start_s=self.trace.start_s + offset_s)
         return Recorded(trace, self.breaths.shifted(offset_s))
@@ -62,7 +71,7 @@ class Phase:
     steps: Sequence[Step]
     reference: Sequence[Recorded]
     time_s: Floats  # of recording in this phase
-    volume_l: Floats
+    volume_l: Floats  # NaN unless the reference is of kind flow or volume
     training: Bools  # the early breaths, which a fit may see
     training_stops_s: Sequence[float]  # in each step
 
@@ -126,6 +135,8 @@ def amplitude_unit(kind: str, unit: str) -> str:
 def read_channel(step: Step, channel: str, sign: int = 1) -> Recorded:
     def read() -> Recorded:
         trace = step.overview(channel).trace
+        if trace.kind == "position":  # a stage that replays breathing is a chest
+            trace = replace(trace, kind="effort")
         trace = trace if sign > 0 else replace(trace, samples=-trace.samples)
         return Recorded(trace, step.breaths(channel, sign))
 
@@ -138,7 +149,8 @@ def read_phases(
     names: Collection[str] = (),
     training_percent: float = TRAINING_PERCENT,
 ) -> list[Phase]:
-    litres = litres_per_amplitude(run, reference)
+    in_litres = reference in run.channels_of_kind(*REFERENCE_UNITS)
+    litres = litres_per_amplitude(run, reference) if in_litres else math.nan
     return [
         _phase(label, steps, [read_channel(s, reference) for s in steps], litres, training_percent)
         for label, steps in steps_by_phase(run, names).items()
@@ -162,18 +174,51 @@ def _align(phases: Sequence[Phase], channel: str) -> Alignment | None:
             phase.steps, phase.reference, phase.training_stops_s, strict=True
         ):
             sensor = read_channel(step, channel)
-            spans.append((sensor.volume(stop_s), reference.volume(stop_s)))
+            spans.append((sensor.timing(stop_s), reference.timing(stop_s)))
             breaths, kind = reference.breaths, sensor.trace.kind
             early = breaths.whole & (breaths.end_s <= stop_s)
             lengths_s.append((breaths.end_s - breaths.onset_s)[early])
     every_s = np.concatenate(lengths_s)
-    return find_alignment(spans, kind, float(np.median(every_s))) if len(every_s) else None
+    if not len(every_s):
+        return None
+    found = find_alignment(spans, kind, float(np.median(every_s)))
+    pairs = (pair for phase in phases for pair in zip(phase.steps, phase.reference, strict=True))
+    step, reference = max(pairs, key=lambda pair: len(pair[1].breaths))
+    return _by_another_clock(reference, read_channel(step, channel), found) or found
+
+
+def _by_another_clock(
+    reference: Recorded, sensor: Recorded, found: Alignment | None
+) -> Alignment | None:
+    """If the match is poor, and a lag beyond the search or a drift would plainly mend it."""
+    if found and found.sign > 0 and _matches_well(reference.breaths, sensor.breaths, found.lag_s):
+        return None
+    clock = find_clock_offset(reference.timing(), sensor.timing())
+    start_s = sensor.trace.start_s
+    lag_s = start_s - clock.on_first_clock(start_s)
+    slip_s = abs(clock.drift) * len(sensor.trace.samples) / sensor.trace.rate_hz
+    if clock.doubt or (abs(lag_s) <= MAX_LAG_S and slip_s < _HARMFUL_SLIP_S):
+        return None
+    return Alignment(clock.sign, lag_s, clock.correlation, sensor.trace.kind, clock)
+
+
+def _matches_well(reference: Breaths, sensor: Breaths, lag_s: float) -> bool:
+    pairs = pair_breaths(reference, sensor, lag_s)
+    sizes = np.array([reference.amplitude[pairs.reference], sensor.amplitude[pairs.sensor]])
+    if len(pairs) < max(_WELL_PAIRED * len(reference), 3) or not np.ptp(sizes, axis=1).all():
+        return False
+    return bool(np.corrcoef(sizes)[0, 1] > _WELL_CORRELATED)
+
+
+def applied_lag_s(alignment: Alignment | None) -> float:
+    """A lag beyond the search is left in, as only the user can tell a clock from a slow sensor."""
+    return alignment.lag_s if alignment and alignment.follows else 0.0
 
 
 def read_aligned(phase: Phase, channel: str, alignment: Alignment | None) -> list[Recorded]:
     """The channel in each step, rising on inspiration and on the reference's time."""
     sign = alignment.sign if alignment else 1
-    lag_s = alignment.lag_s if alignment and alignment.follows else 0.0
+    lag_s = applied_lag_s(alignment)
     return [read_channel(step, channel, sign).shifted(-lag_s) for step in phase.steps]
 
 
