@@ -167,7 +167,10 @@ def _finite(subjects: ArrayLike | None, *given: ArrayLike) -> tuple[list[Floats]
 
 
 def _jackknife(
-    statistic: Callable[..., Floats], terms: list[Floats], clusters: Indices, is_skewed: bool = False
+    statistic: Callable[..., Floats],
+    terms: list[Floats],
+    clusters: Indices,
+    is_skewed: bool = False,
 ) -> Estimate:
     """`statistic` is a function of the terms' means, so leaving a cluster out is a subtraction."""
     if not len(clusters):

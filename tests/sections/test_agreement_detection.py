@@ -59,7 +59,7 @@ def outcomes(found):
 
 def test_missed_breaths_are_counted_limited_and_shown(tmp_path):
     limits = {"min_sensitivity": "97 %", "min_precision": "90 %", "max_missed": 3, "max_extra": 0}
-    found = judged(tmp_path, without([20, 53, 55, 70]), limits=limits)
+    found = judged(tmp_path, -without([20, 53, 55, 70]), limits=limits)
     row = found.row("breath_detection")
     assert (row["missed"], row["extra"], row["precision_percent"]) == (4, 0, 100)
     assert row["matched"] + 4 == row["reference_breaths"] == pytest.approx(79, abs=2)
@@ -72,7 +72,7 @@ def test_missed_breaths_are_counted_limited_and_shown(tmp_path):
     with respbench.load(tmp_path / "run.h5") as run:
         (compared,) = compare_breaths(run)
     assert compared.missed_s == pytest.approx(PEAKS_S[[20, 53, 55, 70]], abs=0.3)
-    assert compared.stretches[0].start_s == worst["start_s"]
+    assert (compared.sign, compared.stretches[0].start_s) == (-1, worst["start_s"])
 
 
 def test_breaths_invented_in_a_hold_get_the_gravest_warning_and_no_pass(tmp_path):

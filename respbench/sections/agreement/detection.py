@@ -42,6 +42,7 @@ class StepComparison:
     archive_name: str
     step_number: int
     phase: str
+    sign: int  # -1 if the sensor was turned over
     lag_s: float  # how much later the sensor shows a breath
     matching: Matching
     pauses_s: Floats  # the sensor's, as rows of (start, stop)
@@ -135,10 +136,12 @@ def compare_step(
     watched: ReferenceInStep,
     seen: Recorded,
     amplitude: float,
-    lag_s: float,
+    turned: tuple[int, float],
     volume_errors: Floats,
 ) -> StepComparison:
-    """`volume_errors` are relative, one for each whole breath of the reference; NaN if none."""
+    """`turned` is the sign and the lag that `seen` has had taken out. `volume_errors` are
+    relative, one for each whole breath of the reference; NaN where there is none."""
+    sign, lag_s = turned
     reference, sensor = watched.judged, _activity(step, seen, amplitude)
     begins_s = seen.trace.start_s if len(seen.trace.samples) else -math.inf
     matching = match_breaths(reference, sensor, lag_s, begins_s)
@@ -148,6 +151,7 @@ def compare_step(
         archive_name=step.archive_name,
         step_number=step.number,
         phase=watched.phase,
+        sign=sign,
         lag_s=lag_s,
         matching=matching,
         pauses_s=(sensor.pauses_s + lag_s).clip(sensor.start_s, sensor.stop_s),

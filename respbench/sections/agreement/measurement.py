@@ -225,7 +225,9 @@ class _AgreementReader:
         self, phase: Phase, names: Sequence[str], sensor: Sequence[Recorded], errors: Floats
     ) -> list[StepComparison]:
         name = "+".join(names)
-        lag_s = float(np.mean([comparison.applied_lag_s(self._alignments[n]) for n in names]))
+        alignments = [self._alignments[site] for site in names]
+        sign = alignments[0].sign if alignments[0] and len(names) == 1 else 1
+        turned = sign, float(np.mean(list(map(comparison.applied_lag_s, alignments))))
         # A phase may be one hold, so the size of a breath comes from the earlier phases too.
         usual = detection.usual_amplitude([*sensor, *(each.sensor for each in self.compared[name])])
         cuts = np.cumsum([seen.breaths.whole.sum() for seen in phase.reference])[:-1]
@@ -234,7 +236,7 @@ class _AgreementReader:
             phase.steps, phase.reference, sensor, np.split(errors, cuts), strict=True
         ):
             watched, both = self._watched[step], (name, self._reference)
-            found.append(detection.compare_step(both, step, watched, seen, usual, lag_s, own))
+            found.append(detection.compare_step(both, step, watched, seen, usual, turned, own))
             self.compared[name].append(ComparedStep(found[-1], watched, reference, seen))
         return found
 
