@@ -93,6 +93,8 @@ class Attempt:
             )
         self.record = replace(record, outcome=outcome, reason=reason)
         self._session.keep(self.record)
+        if outcome != "done":
+            self._mark(outcome, self._session.now_s())
 
     def give_up(self, reason: str) -> None:
         """It will be taken again, through no fault of its own."""
@@ -108,6 +110,9 @@ class Attempt:
             )
             if prompt.question.once_per:
                 self._memory.answers[self.step.answer_key(prompt.name)] = answer
+
+    def _mark(self, what: str, time_s: float) -> None:
+        self._session.stream.mark(f"{what} {self.step.number} {self.step.name}", time_s)
 
     def _store(self, name: str, value: Value, unit: str, source: str) -> Answer:
         answer = Answer(self._session.now_s(), self.record.id, name, value, unit, source)
@@ -180,6 +185,7 @@ class Attempt:
         capture = self._capture(start_s, stop_s)
         self._follow_timeline(self.began_s, start_s, stop_s)
         session.wait_for_samples(stop_s)
+        self._mark("stop", stop_s)
         self._let_motion_end()
         session.listeners.clear()
         return capture
@@ -208,6 +214,7 @@ class Attempt:
         while cues and cues[0][0] < start_s:
             self._give(*cues.pop(0))
         self._session.wait_until(start_s)
+        self._mark("start", start_s)
         self.activity = "recording"
         self._ask("during")
         for cue in cues:

@@ -49,6 +49,7 @@ class Session:
     def cue(self, word: str, text: str, length_s: float, *, paced: bool = False) -> None:
         cue = CueView(self.now_s(), word, text, length_s, paced)
         self.log("cue", word, "pace" if paced else "", cue.time_s)
+        self.stream.mark(f"cue {word}", cue.time_s)
         self.dispatcher.tell(lambda interface: interface.cue(cue))
 
     def wait_until(self, time_s: float) -> None:

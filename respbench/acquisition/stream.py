@@ -17,7 +17,7 @@ from respbench.archive.journal import Block
 from respbench.archive.records import NO_STEP, Event, SignalInfo
 from respbench.config.rig import DAQ, Channel
 from respbench.instruments.receiver import NoSamplesError
-from respbench.instruments.roles import InstrumentError, Line, LinkWarning
+from respbench.instruments.roles import InstrumentError, Line, LinkWarning, MarkerLink
 
 BLOCK_S = 0.1
 _MAX_SIMULATED_READ_S = 5.0
@@ -115,6 +115,12 @@ class Stream(ABC):
 
     def stop(self) -> None:
         self.catch_up()
+
+    def mark(self, text: str, time_s: float) -> None:
+        """Tell other recorders, if the rig has a link to any."""
+        for link in self._bench.links.values():
+            if isinstance(link, MarkerLink):
+                link.send(text, time_s)
 
     def require_samples(self) -> None:
         """A run too short for a link's max_silence must not pass for a recording."""

@@ -8,6 +8,7 @@ from respbench.acquisition.host_timer import HostTimer
 from respbench.config.devices import DeviceConfig
 from respbench.config.rig import DAQ, SIMULATED_DRIVER, Rig
 from respbench.instruments.drivers import DRIVERS
+from respbench.instruments.roles import MarkerLink
 from respbench.protocols.checks import recorded_channels, recorded_links
 from respbench.protocols.plan import Plan
 
@@ -32,7 +33,13 @@ def bench_for(plan: Plan, rig: Rig, world: "World | None") -> Bench:
         roles.append("load")  # a crash may have left any resistor across the sensor
     if any(channel.source == DAQ for channel in recorded_channels(plan, rig).values()):
         roles.append(DAQ)
-    return make_bench(rig, roles, recorded_links(plan, rig), world)
+    recorded = recorded_links(plan, rig)
+    links = [name for name, link in rig.links.items() if name in recorded or _sends_markers(link)]
+    return make_bench(rig, roles, links, world)
+
+
+def _sends_markers(link: DeviceConfig) -> bool:
+    return link.driver != SIMULATED_DRIVER and issubclass(DRIVERS.load(link.driver), MarkerLink)
 
 
 def make_bench(

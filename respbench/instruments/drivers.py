@@ -21,6 +21,8 @@ DRIVERS: Catalogue[type[Instrument]] = Catalogue(
         "lines": "respbench.instruments.line_receiver:LineReceiver",
         "packets": "respbench.instruments.packet_sensor:PacketSensor",
         "polled-meter": "respbench.instruments.polled_meter:PolledMeter",
+        "lsl": "respbench.instruments.lsl_inlet:LslInlet",
+        "lsl-markers": "respbench.instruments.lsl:LslMarkers",
     },
 )
 

@@ -9,9 +9,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from respbench.config.errors import BadValueError, suggest
-from respbench.config.schema import Names
 from respbench.instruments.numbering import PacketNumbering
-from respbench.instruments.receiver import Numbering, Receiver, ReceiverConfig
+from respbench.instruments.receiver import ColumnsConfig, Numbering, Receiver, ReceiverConfig
 from respbench.instruments.roles import InstrumentError, Line, Packet
 from respbench.instruments.timestamps import TimestampNumbering
 
@@ -24,10 +23,7 @@ _TICK_S = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
 _PACE_JUDGED_BY = 8  # lines
 
 
-class LineConfig(ReceiverConfig):
-    columns: Names = Field(
-        default=(), description="With a sample_rate: a name for each number on a line, in order."
-    )
+class LineConfig(ReceiverConfig, ColumnsConfig):
     counter: str | None = Field(
         default=None, description="The column that counts the lines, so that lost ones leave gaps."
     )
@@ -46,18 +42,8 @@ class LineConfig(ReceiverConfig):
         """One unit of the timestamp."""
         return _TICK_S[self.timestamp_unit or "s"]
 
-    def inputs(self) -> tuple[str, ...]:
-        return self.columns
-
     @model_validator(mode="after")
-    def _columns_are_complete(self) -> "LineConfig":
-        if bool(self.columns) != (self.sample_rate_hz is not None):
-            raise BadValueError(
-                "'columns' and 'sample_rate' go together",
-                "Give both for lines of numbers, or neither for plain text.",
-            )
-        if len(set(self.columns)) < len(self.columns):
-            raise BadValueError("two columns have the same name", "Rename one.")
+    def _lines_can_be_placed(self) -> "LineConfig":
         for key, column in (("counter", self.counter), ("timestamp", self.timestamp)):
             if column is not None and column not in self.columns:
                 cause = f"the {key} '{column}' is not a column"

@@ -7,10 +7,11 @@ from abc import abstractmethod
 from collections.abc import Callable
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from respbench.config.devices import LinkConfig
-from respbench.config.schema import Seconds
+from respbench.config.errors import BadValueError
+from respbench.config.schema import Names, Seconds
 from respbench.instruments import sources
 from respbench.instruments.connection import ConnectedConfig, address_over, unreachable
 from respbench.instruments.numbering import PacketNumbering
@@ -41,6 +42,26 @@ class FallibleLinkConfig(LinkConfig):
     def silence_limit_s(self) -> float:
         usual_s = _SILENCE_OF_SAMPLES_S if self.sample_rate_hz else _SILENCE_OF_TEXT_S
         return self.max_silence_s or usual_s
+
+
+class ColumnsConfig(LinkConfig):
+    columns: Names = Field(
+        default=(), description="With a sample_rate: a name for each number of a sample."
+    )
+
+    def inputs(self) -> tuple[str, ...]:
+        return self.columns
+
+    @model_validator(mode="after")
+    def _columns_are_complete(self) -> "ColumnsConfig":
+        if bool(self.columns) != (self.sample_rate_hz is not None):
+            raise BadValueError(
+                "'columns' and 'sample_rate' go together",
+                "Give both for numbers, or neither for plain text.",
+            )
+        if len(set(self.columns)) < len(self.columns):
+            raise BadValueError("two columns have the same name", "Rename one.")
+        return self
 
 
 class ReceiverConfig(FallibleLinkConfig, ConnectedConfig):

@@ -27,6 +27,7 @@ __all__ = [
     "Link",
     "LinkWarning",
     "LoadBank",
+    "MarkerLink",
     "Meter",
     "Packet",
     "Sinusoid",
@@ -216,3 +217,11 @@ class Link(Instrument):
     @abstractmethod
     def drain(self) -> list[Packet | Line]:
         """What arrived since the last call. Never waits; raises once the link has failed."""
+
+
+class MarkerLink(Link):
+    """Tells another recorder of the run's steps and cues. Every run opens it."""
+
+    @abstractmethod
+    def send(self, text: str, time_s: float) -> None:
+        """Mark a moment of the run's time, which may just have passed. Never waits."""

@@ -20,6 +20,7 @@ def test_the_shipped_rigs_show_every_driver_and_lead_nowhere():
     devices = [device for rig in rigs for device in rig.devices]
     assert {device.driver for device in devices} == set(DRIVERS.built_in)
     assert {getattr(device, "address", PLACEHOLDER) for device in devices} == {PLACEHOLDER}
+    assert {getattr(device, "stream", PLACEHOLDER) for device in devices} == {PLACEHOLDER}
     assert {getattr(device, "server", None) for device in devices} == {None}
 
 
@@ -80,6 +81,7 @@ def test_reading_a_rig_loads_no_instrument_library():
     script = (
         "import sys; from respbench.instruments.drivers import DRIVERS\n"
         "[DRIVERS.load(name) for name in DRIVERS.built_in]\n"
-        "print(*{'pyvisa', 'pymodbus', 'nidaqmx', 'grpc', 'serial', 'bleak'} & set(sys.modules))"
+        "print(*{'pyvisa', 'pymodbus', 'nidaqmx', 'grpc', 'serial', 'bleak', 'pylsl'}"
+        " & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == ""

@@ -1,6 +1,7 @@
 """A whole rig of emulators, with one clock and one simulated world behind them."""
 
 import math
+import re
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
@@ -12,6 +13,8 @@ import numpy as np
 from respbench.config.devices import DeviceConfig
 from respbench.config.rig import DAQ, Rig
 from respbench.instruments.line_receiver import LineConfig
+from respbench.instruments.lsl import LslConfig
+from respbench.instruments.lsl_inlet import LslInletConfig
 from respbench.instruments.modbus_relays import ModbusConfig
 from respbench.instruments.motion import ControllerConfig
 from respbench.instruments.ni_daq import NiDaqConfig
@@ -31,6 +34,7 @@ from respbench.simulation.emulators.daq_models import (
 from respbench.simulation.emulators.faults import Emulator
 from respbench.simulation.emulators.galil import GalilEmulator
 from respbench.simulation.emulators.links import LineEmulator, LinkEmulator, PacketEmulator
+from respbench.simulation.emulators.lsl import LslEmulator, LslPeer
 from respbench.simulation.emulators.meters import MeterEmulator, bench_multimeter, emulate_meter
 from respbench.simulation.emulators.physics import Physics
 from respbench.simulation.emulators.relays import RelayEmulator
@@ -41,6 +45,8 @@ from respbench.simulation.world import World
 
 _PUMP_EVERY_S = 0.005
 
+Talker = LinkEmulator | LslEmulator  # sends without being asked
+FarEnd = LinkEmulator | MeterEmulator | LslPeer
 Started = TypeVar("Started", bound=Emulator)
 
 
@@ -59,7 +65,7 @@ class EmulatedBench:
         self.load: RelayEmulator | None = None
         self.generator: GeneratorEmulator | None = None
         self.meter: MeterEmulator | None = None
-        self.links: dict[str, LinkEmulator | MeterEmulator] = {}
+        self.links: dict[str, FarEnd] = {}
         on_person = rig.stage is None if on_person is None else on_person
         self._physics = Physics(World(rig, seed=seed, on_person=on_person), self.clock)
         self._rig = with_real_drivers(rig)
@@ -86,12 +92,14 @@ class EmulatedBench:
             if emulator is not None:
                 data[role]["server" if role == DAQ else "address"] = emulator.address
         for name, link in self.links.items():
-            data["links"][name]["address"] = link.address
+            data["links"][name] |= (
+                link.keys if isinstance(link, LslPeer) else {"address": link.address}
+            )
         if isinstance(self.stage, GalilEmulator) and self.clock.speed != 1:
             # The driver cannot time a clock that does not keep real time, so it is told.
             data["stage"]["sample_period"] = f"{self.stage.sample_period_s * 1e6!r} us"
         first = next(filter(None, [*single.values(), *self.links.values()]), None)
-        port = first.address.rpartition(":")[2] if first else "0"
+        port = re.split("[:-]", first.address)[-1] if first else "0"
         data["name"] = f"{self._rig.name[:48]}-emulated-{port}"
         data["description"] = f"Emulators that stand in for the rig '{self._rig.name}'"
         data.pop("emulated", None)
@@ -112,7 +120,7 @@ class EmulatedBench:
         if rig.meter:
             self.meter = self._own(bench_multimeter(self._physics.measure))
         self.links = {name: self._start_link(name, config) for name, config in rig.links.items()}
-        talkers = {n: link for n, link in self.links.items() if not isinstance(link, MeterEmulator)}
+        talkers = {n: link for n, link in self.links.items() if isinstance(link, Talker)}
         if talkers:
             closing = threading.Event()
             pump = threading.Thread(target=self._pump_links, args=(talkers, closing), daemon=True)
@@ -174,15 +182,19 @@ class EmulatedBench:
             )
         )
 
-    def _start_link(self, name: str, config: DeviceConfig) -> LinkEmulator | MeterEmulator:
+    def _start_link(self, name: str, config: DeviceConfig) -> FarEnd:
         if isinstance(config, PolledMeterConfig):
             return self._own(emulate_meter(config, partial(self._physics.read_meter, name)))
+        if isinstance(config, LslInletConfig):
+            return self._own(LslEmulator(config, name))
+        if isinstance(config, LslConfig):
+            return self._own(LslPeer(config, name))
         if isinstance(config, PacketConfig):
             return self._own(PacketEmulator(config))
         assert isinstance(config, LineConfig)
         return self._own(LineEmulator(config))
 
-    def _pump_links(self, links: Mapping[str, LinkEmulator], closing: threading.Event) -> None:
+    def _pump_links(self, links: Mapping[str, Talker], closing: threading.Event) -> None:
         while not closing.wait(_PUMP_EVERY_S):
             for name, link in links.items():
                 for message in self._physics.link_messages(name):

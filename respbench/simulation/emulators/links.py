@@ -55,7 +55,7 @@ class LinkEmulator(ByteServer):
         self._transmit(peer, data, lambda: data, lambda: garbled)
 
 
-def _samples(packet: Packet, names: Sequence[str]) -> dict[int, list[float]]:
+def samples_by_number(packet: Packet, names: Sequence[str]) -> dict[int, list[float]]:
     """Each sample's values, by its number. A field that nothing is wired to reads zero."""
     count = max(map(len, packet.fields.values()), default=0)
     return {
@@ -75,7 +75,7 @@ class LineEmulator(LinkEmulator):
         if isinstance(message, Line):
             return [f"{message.text}\r\n".encode()]
         config, lines = self._config, []
-        for number, values in _samples(message, config.columns).items():
+        for number, values in samples_by_number(message, config.columns).items():
             if config.counter:
                 values[config.columns.index(config.counter)] = number % 2**config.counter_bits
             if config.timestamp:
@@ -98,7 +98,7 @@ class PacketEmulator(LinkEmulator):
         if isinstance(message, Line):
             raise TypeError("a packet sensor sends no text")
         size, frames = self._framing.samples_per_packet, []
-        for number, values in _samples(message, tuple(self._framing.fields)).items():
+        for number, values in samples_by_number(message, tuple(self._framing.fields)).items():
             if number != self._next_sample or number % size == 0:
                 self._unsent = []
             self._unsent.append(values)

@@ -4,6 +4,7 @@ from contextlib import ExitStack, closing, contextmanager
 import numpy as np
 import pytest
 
+from respbench.config.catalogue import shipped_files
 from respbench.config.errors import InputError
 from respbench.config.rig import DAQ, SHIPPED_RIGS
 from respbench.instruments.drivers import DRIVERS
@@ -23,7 +24,8 @@ def opened(*configs):
         yield drivers
 
 
-@pytest.mark.parametrize("name", [path.stem for path in sorted(SHIPPED_RIGS.glob("*.yaml"))])
+# LSL runs only in a network namespace, and its rig is emulated in tests/instruments/test_lsl.py.
+@pytest.mark.parametrize("name", [name for name in shipped_files(SHIPPED_RIGS) if name != "lsl"])
 def test_every_shipped_rig_can_be_emulated_on_loopback(name):
     with emulated(name, speed=5) as (_, rig):
         assert rig.emulated and not rig.simulated and rig.name != name
