@@ -12,7 +12,7 @@ from respbench.acquisition.rig_lock import taking
 from respbench.acquisition.stream import BLOCK_S, HardwareStream, SimulatedStream, Stream
 from respbench.archive.records import NO_STEP, Event
 from respbench.config.errors import RespbenchError
-from respbench.config.rig import Channel, Rig
+from respbench.config.rig import DAQ, Channel, Rig
 
 
 def monitor(
@@ -29,6 +29,8 @@ def monitor(
     with taking(rig), stopping_on_signals(dispatcher.controls), closing(bench):
         dispatcher.tell(lambda interface: interface.begin(view, dispatcher.controls))
         bench.open()
+        if on_daq := {name: c for name, c in channels.items() if c.source == DAQ}:
+            rate_hz = min(rate_hz, bench.daq.highest_rate_hz(on_daq))
         stream: Stream = (
             SimulatedStream(bench, channels, rate_hz, speed=1.0)
             if rig.simulated

@@ -1,7 +1,8 @@
 """Reaching each instrument of a rig and reading each channel, while moving nothing."""
 
+import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 
@@ -16,10 +17,20 @@ from respbench.api.describe import columns
 from respbench.api.loading import load_rig, plugins_of, rig_file
 from respbench.api.rows import Rows, Value
 from respbench.api.wiring import SINGLE_ROLES, make_bench, make_world
+from respbench.archive.alignment import align
 from respbench.archive.records import SignalInfo
 from respbench.config.errors import RespbenchError
 from respbench.config.rig import DAQ, Channel, Rig
-from respbench.instruments.roles import Daq, Instrument, Line, Link, Packet, Stage
+from respbench.instruments.roles import (
+    Daq,
+    InstrumentError,
+    Line,
+    Link,
+    LinkWarning,
+    MarkerLink,
+    Packet,
+    Stage,
+)
 
 _LISTEN_S = 1.0
 _RATE_HZ = 1000.0
@@ -67,6 +78,8 @@ def _shown(row: Mapping[str, Value]) -> Row:
 def doctor(rig: FileOrMapping, *, plugins: Paths = ()) -> DoctorResult:
     """Reach each instrument of a rig and read each channel for a second. Nothing is moved.
 
+    Nothing is switched on either, so a source meter is set up but its channel is not read.
+
     Args:
         rig: A file, a shipped rig's name, or a mapping with a file's keys.
         plugins: Python files of your own drivers.
@@ -95,32 +108,22 @@ def _examine(rig: Rig) -> DoctorResult:
             if name == DAQ and not rig.daq:
                 continue
             try:
-                identity = f"{instrument.open()}{_state(instrument)}"
-                rows += _readings(name.removeprefix("link "), instrument, rig, bench.daq)
-                instruments.append((name, True, identity))
+                found = instrument.open()
+                source = name.removeprefix("link ")
+                channels = {n: c for n, c in rig.channels.items() if c.source == source}
+                if isinstance(instrument, Stage):
+                    found += f", at {instrument.position_mm():.3f} mm"
+                elif isinstance(instrument, Daq):
+                    rows += _read_daq(bench, channels)
+                elif isinstance(instrument, Link) and not isinstance(instrument, MarkerLink):
+                    messages = _listen(instrument, rig, bench.daq)
+                    rows += _link_rows(source, instrument, channels, messages)
+                    found += _judge_link(source, instrument, messages)
+                instruments.append((name, True, found))
             except RespbenchError as error:
                 instruments.append((name, False, str(error)))
     answered = Rows(("instrument", "ok", "message"), instruments)
     return DoctorResult(rig.name, rig.simulated or rig.emulated, answered, Rows(_COLUMNS, rows))
-
-
-def _state(instrument: Instrument) -> str:
-    return f", at {instrument.position_mm():.3f} mm" if isinstance(instrument, Stage) else ""
-
-
-def _readings(source: str, instrument: Instrument, rig: Rig, daq: Daq) -> Iterator[Row]:
-    channels = {name: c for name, c in rig.channels.items() if c.source == source}
-    if isinstance(instrument, Daq):
-        for batch in _batches(channels):
-            yield from _read_daq(instrument, batch)
-    elif isinstance(instrument, Link):
-        started = time.monotonic()
-        instrument.start(lambda: time.monotonic() - started)
-        if rig.simulated:
-            daq.read(round(_LISTEN_S * _RATE_HZ))
-        else:
-            time.sleep(2 * _LISTEN_S)
-        yield from _read_link(source, instrument, channels)
 
 
 def _batches(channels: Mapping[str, Channel]) -> list[dict[str, Channel]]:
@@ -134,32 +137,69 @@ def _batches(channels: Mapping[str, Channel]) -> list[dict[str, Channel]]:
     return batches
 
 
-def _read_daq(daq: Daq, channels: Mapping[str, Channel]) -> Iterator[Row]:
-    daq.close()
-    daq.open()
-    setup = daq.configure(channels, min(_RATE_HZ, daq.config.max_sample_rate_hz / len(channels)))
-    daq.start()
-    volts = daq.read(round(setup.rate_hz * _LISTEN_S))
-    for (name, channel), range_v, raw in zip(channels.items(), setup.ranges_v, volts, strict=True):
-        yield _row(describe_channel(name, channel, setup.rate_hz, range_v), channel, raw)
+def _read_daq(bench: Bench, channels: Mapping[str, Channel]) -> Iterator[Row]:
+    daq = bench.daq
+    for batch in _batches(channels):
+        daq.close()
+        daq.open()
+        setup = daq.configure(batch, min(_RATE_HZ, daq.highest_rate_hz(batch)))
+        bench.refuse_made_up_data()
+        daq.start()
+        volts = daq.read(math.ceil(setup.rate_hz * _LISTEN_S))
+        for (name, channel), range_v, raw in zip(batch.items(), setup.ranges_v, volts, strict=True):
+            yield _row(describe_channel(name, channel, setup.rate_hz, range_v), channel, raw)
 
 
-def _read_link(name: str, link: Link, channels: Mapping[str, Channel]) -> Iterator[Row]:
-    messages = link.drain()
+def _listen(link: Link, rig: Rig, daq: Daq) -> list[Packet | Line]:
+    link.prepare()
+    if link.has_output:
+        return []
+    started_s, length_s = time.perf_counter(), 2 * max(_LISTEN_S, link.config.packet_period_s)
+    link.start(lambda: time.perf_counter() - started_s)
+    if rig.simulated:
+        daq.configure({}, _RATE_HZ)
+        daq.read(round(length_s * _RATE_HZ))
+    else:
+        time.sleep(length_s)
+    link.flush()
+    return link.drain()
+
+
+def _judge_link(name: str, link: Link, messages: Sequence[Packet | Line]) -> str:
+    """What to add to its identity. Raises if it should have given samples, and gave none."""
     packets = [message for message in messages if isinstance(message, Packet)]
+    warnings = [message.text for message in messages if isinstance(message, LinkWarning)]
+    nominal_hz = link.config.sample_rate_hz
+    if nominal_hz and not packets and not link.has_output:
+        remedy = " ".join(warnings) or "Check the address, and the sensor's power."
+        raise InstrumentError(name, "no samples came", remedy)
+    pace = ""
+    if packets and packets[0].fields:
+        numbers = np.array([p.first_sample + max(map(len, p.fields.values())) for p in packets])
+        rate_hz = align(numbers, np.array([p.received_s for p in packets]), nominal_hz).rate_hz
+        if rate_hz != nominal_hz:
+            pace = f", sending at about {rate_hz:.3g} Hz and not {nominal_hz:g} Hz"
+    return "; ".join([pace, *warnings])
+
+
+def _link_rows(
+    name: str, link: Link, channels: Mapping[str, Channel], messages: Sequence[Packet | Line]
+) -> Iterator[Row]:
+    packets = [message for message in messages if isinstance(message, Packet)]
+    absence = "not read: its source stays off" if link.has_output else "no samples came"
     for channel_name, channel in channels.items():
         raw = np.concatenate([[], *(packet.fields[channel.input] for packet in packets)])
-        yield _row(
-            describe_channel(channel_name, channel, link.config.sample_rate_hz), channel, raw
-        )
-    if not channels:
+        if len(raw := raw[np.isfinite(raw)]):
+            info = describe_channel(channel_name, channel, link.config.sample_rate_hz)
+            yield _row(info, channel, raw)
+        else:
+            yield channel_name, channel.input, channel.kind, *[None] * 6, absence
+    if link.config.sample_rate_hz is None:
         lines = [message.text for message in messages if isinstance(message, Line)]
         yield name, "", "text", *[None] * 6, f"last line: {lines[-1]}" if lines else "no line yet"
 
 
 def _row(info: SignalInfo, channel: Channel, raw: Floats) -> Row:
-    if not len(raw):
-        return info.name, channel.input, info.kind, *[None] * 6, "no samples came"
     scaled = raw * info.scale + info.offset
     remark = "clipped" if info.clipped(raw).any() else "constant" if not np.ptp(raw) else ""
     return (

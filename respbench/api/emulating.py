@@ -47,6 +47,9 @@ def _serving(rig: Rig, out: Path, seed: int, speed: float) -> Iterator[Path]:
     if path.exists() and not path.read_bytes().startswith(_FIRST_LINE.strip().encode()):
         cause = "this exists, and was not written by `respbench emulate`"
         raise InputError(Problem(cause, "Choose another --out.", str(path)))
+    if speed != 1 and not rig.daq:
+        cause = f"'{rig.name}' has no DAQ, so its runs keep the computer's own time"
+        raise InputError(Problem(cause, "Leave it out.", place="--speed"))
     if rig.daq:
         import_extra("grpc", "grpc")
     from respbench.simulation.emulators.bench import EmulatedBench

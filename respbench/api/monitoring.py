@@ -71,9 +71,6 @@ def _show_live(
         raise InputError(Problem(cause, "Give seconds, above zero.", place="--duration"))
     channels = _chosen(rig, names)
     sources = [channel.source for channel in channels.values()]
-    rate_hz = _RATE_HZ
-    if rig.daq and DAQ in sources:
-        rate_hz = min(rate_hz, rig.daq.max_sample_rate_hz / sources.count(DAQ))
     world = make_world(rig, 0, "", on_person=True)
     bench = make_bench(rig, {DAQ} & set(sources), [n for n in rig.links if n in sources], world)
     window = open_window("read each channel with `respbench doctor`")
@@ -86,7 +83,7 @@ def _show_live(
 
     try:
         stream_live(
-            rig, bench, channels, rate_hz, [Alarms(None), window, _AlarmLines(say)], is_over
+            rig, bench, channels, _RATE_HZ, [Alarms(None), window, _AlarmLines(say)], is_over
         )
         if window.process.exit_status:
             raise RespbenchError("The window ended unexpectedly. RESPBENCH_TRACEBACK=1 shows why.")

@@ -97,6 +97,11 @@ class LinkConfig(DeviceConfig):
         description="The sensor's nominal rate. Without it, the link carries lines of text.",
     )
 
+    @property
+    def packet_period_s(self) -> float:
+        """The nominal time from one arrival of samples to the next; zero for text."""
+        return 1 / (self.sample_rate_hz or math.inf)
+
     def inputs(self) -> tuple[str, ...] | None:
         """The names that a channel's `input` may take, or None if any will do."""
         return None

@@ -1,7 +1,7 @@
 """National Instruments analog inputs, through nidaqmx."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -82,6 +82,10 @@ class NiDaqConfig(DaqConfig):
         return text
 
 
+def _device_of(physical_input: str) -> str:
+    return physical_input.partition("/")[0].lower()
+
+
 class NiDaq(Daq):
     config_type = NiDaqConfig
     config: NiDaqConfig
@@ -109,6 +113,13 @@ class NiDaq(Daq):
             version = nidaqmx.system.System(self._grpc_options).driver_version
         return f"{identity}, NI-DAQmx {'.'.join(map(str, version))}"
 
+    def highest_rate_hz(self, channels: Mapping[str, Channel]) -> float:
+        counts = Counter(map(_device_of, self._physical_inputs(channels)))
+        with self._translated_errors():
+            modules = [(slow_module(self._device(d).product_type), n) for d, n in counts.items()]
+        limits_hz = [module.max_rate_hz(n, high_speed=True) for module, n in modules if module]
+        return min([super().highest_rate_hz(channels), *limits_hz])
+
     def configure(self, channels: Mapping[str, Channel], rate_hz: float) -> DaqSetup:
         import nidaqmx
         from nidaqmx.constants import AcquisitionType, TaskMode
@@ -125,7 +136,7 @@ class NiDaq(Daq):
             task.in_stream.input_buf_size = max(10_000, round(BUFFER_S * rate_hz))
             by_device = defaultdict(list)
             for physical, channel in zip(inputs, added, strict=True):
-                by_device[physical.partition("/")[0].lower()].append(channel)
+                by_device[_device_of(physical)].append(channel)
             are_slow = [self._suit_module(*module, rate_hz) for module in by_device.items()]
             # Committing brings faults out now, and leaves `start` little to do. But it is also
             # when a slow module takes its first sample.
@@ -191,7 +202,7 @@ class NiDaq(Daq):
         if (module := slow_module(product)) is None:
             return False
         fine_hz, fast_hz = (module.max_rate_hz(len(channels), high_speed=h) for h in (False, True))
-        if rate_hz > fast_hz * (1 + 1e-6):
+        if rate_hz > fast_hz * (1 + 1e-4):
             raise InstrumentError(
                 self._name,
                 f"its {product} converts at no more than {fast_hz:.3g} Hz, and at {rate_hz:g} Hz "

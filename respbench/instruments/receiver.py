@@ -69,10 +69,6 @@ class ReceiverConfig(FallibleLinkConfig, ConnectedConfig):
         description="A serial port such as COM5, HOST:PORT, or ble: and a Bluetooth address."
     )
 
-    @property
-    def packet_period_s(self) -> float:
-        return 1 / (self.sample_rate_hz or math.inf)
-
 
 class Receiver(Link):
     """`ble_backend` is a bleak backend to use in place of this computer's Bluetooth."""

@@ -74,6 +74,10 @@ class DaqSetup(NamedTuple):
 
 
 class Daq(Instrument):
+    def highest_rate_hz(self, channels: Mapping[str, Channel]) -> float:
+        """Once open: how fast these channels, of which there is at least one, can be sampled."""
+        return float(self.config.max_sample_rate_hz / len(channels))
+
     @abstractmethod
     def configure(self, channels: Mapping[str, Channel], rate_hz: float) -> DaqSetup:
         """Put all the channels in one continuous, hardware-timed task."""

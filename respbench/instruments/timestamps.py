@@ -32,7 +32,8 @@ class TimestampNumbering:
     def __init__(self, wrap_s: float = math.inf) -> None:
         self._wrap_s = wrap_s
         self._held: list[_Stamped] = []
-        self._last: _Stamped | None = None  # with its time of arrival freed of delay
+        self._last: _Stamped | None = None
+        self._delay_s = 0.0  # how much later than it need have the last one came
         self._number = 0
         self._intervals_s: deque[float] = deque(maxlen=_REMEMBERED)
         self._period_s = self._longest_s = math.inf
@@ -66,8 +67,8 @@ class TimestampNumbering:
         if interval_s < -JITTER_S:
             interval_s += self._wrap_s
         waited_s = sample.received_s - previous.received_s
-        is_possible = -JITTER_S <= interval_s <= waited_s * (1 + _CLOCK_DOUBT) + JITTER_S
-        return interval_s if is_possible else waited_s
+        longest_s = (waited_s + self._delay_s) * (1 + _CLOCK_DOUBT) + JITTER_S
+        return interval_s if -JITTER_S <= interval_s <= longest_s else waited_s
 
     def _place(self, previous: _Stamped, sample: _Stamped) -> list[Packet | Line]:
         interval_s = self._interval_s(previous, sample)
@@ -76,9 +77,10 @@ class TimestampNumbering:
         is_after_loss = interval_s > self._longest_s
         self._number += round(interval_s / self._period_s) if is_after_loss else 1
         self._elapsed_s += interval_s
-        due_s = previous.received_s + interval_s + _CLOCK_DOUBT * abs(interval_s)
-        self._last = sample._replace(received_s=min(sample.received_s, due_s))
-        return [Packet(self._last.received_s, self._number, sample.fields), *self._unevenness()]
+        late_s = sample.received_s - previous.received_s - interval_s * (1 + _CLOCK_DOUBT)
+        self._last, self._delay_s = sample, max(0.0, self._delay_s + late_s)
+        packet = Packet(sample.received_s, self._number, sample.fields)
+        return [packet, *self._unevenness(sample.received_s)]
 
     def _learn(self) -> None:
         """Jitter and rounding shorten intervals as much as they lengthen them. Loss does not."""
@@ -90,7 +92,7 @@ class TimestampNumbering:
             self._period_s, self._longest_s = period_s, max(longest_s, 1.5 * period_s)
         self._relearn_at = self._number + _RELEARN_EVERY
 
-    def _unevenness(self) -> list[Line]:
+    def _unevenness(self, now_s: float) -> list[Line]:
         """The archive spaces samples evenly, so it matters how far from even they were."""
         landmarks = self._landmarks
         if landmarks is None or self._elapsed_s < landmarks[-1][1] + _LANDMARK_EVERY_S:
@@ -106,5 +108,4 @@ class TimestampNumbering:
             f"{_MAX_UNEVENNESS_S * 1000:g} ms from their true times. Have it sample by its clock, "
             "and not after a delay."
         )
-        assert self._last is not None
-        return [LinkWarning(self._last.received_s, text)]
+        return [LinkWarning(now_s, text)]

@@ -69,6 +69,12 @@ def test_a_rate_that_a_slow_module_would_fill_with_repeats_is_refused():
         daq.configure({"b": channel("cDAQ1Mod2/ai0")}, 101)
 
 
+def test_doctor_and_monitor_can_learn_a_slow_modules_limit():
+    with chassis(times) as (daq, _):
+        assert daq.highest_rate_hz({"b": channel("cDAQ1Mod2/ai0")}) == 100
+        assert daq.highest_rate_hz({"a": channel("cDAQ1Mod1/ai0")}) == 1e6
+
+
 def test_a_9234_is_dc_coupled_and_buffers_a_minute_at_the_rate_that_it_chose():
     wired = {"a": channel("cDAQ1Mod3/ai0", range="5 V", terminal="pseudodifferential")}
     with chassis(times, speed=1000) as (daq, clock):

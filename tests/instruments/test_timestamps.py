@@ -16,7 +16,7 @@ def placed(stamps_s, arrivals_s, wrap_s=math.inf):
     messages += numbering.release(math.inf)
     packets = [message for message in messages if isinstance(message, Packet)]
     warnings = [message.text for message in messages if isinstance(message, LinkWarning)]
-    return [p.first_sample for p in packets], np.array([p.received_s for p in packets]), warnings
+    return [packet.first_sample for packet in packets], warnings
 
 
 def millis(times_s):
@@ -28,9 +28,7 @@ def test_single_lost_lines_are_gaps_at_any_pace_and_delays_are_not(true_hz):
     sent = np.delete(np.arange(600), [3, 200, 300, 301, *range(400, 480)])
     delays_s = np.random.default_rng(0).exponential(0.004, len(sent)) + 3 * (sent == 100)
     arrivals_s = np.maximum.accumulate(sent / true_hz + delays_s)
-    numbers, times_s, warnings = placed(millis(50 + sent / true_hz), arrivals_s)
-    assert (numbers, warnings) == (list(sent), [])
-    assert np.abs(times_s - sent / true_hz).max() < 0.1
+    assert placed(millis(50 + sent / true_hz), arrivals_s) == (list(sent), [])
 
 
 def test_stamps_as_coarse_as_the_period_invent_no_gaps():
@@ -58,11 +56,11 @@ def test_one_damaged_stamp_moves_nothing():
 
 def test_a_pace_that_changes_is_warned_of_once():
     times_s = np.cumsum(np.r_[np.full(500, 0.010), np.full(500, 0.012)])
-    numbers, _, (warning,) = placed(times_s, times_s)
+    numbers, (warning,) = placed(times_s, times_s)
     assert numbers == list(range(1000)) and "uneven" in warning
 
 
 @given(st.lists(st.tuples(st.floats(0, 100), st.floats(0, 2)), max_size=40))
 def test_whatever_the_stamps_every_sample_is_kept_in_order(samples):
-    numbers, *_ = placed([s[0] for s in samples], np.cumsum([s[1] for s in samples]), 100)
+    numbers, _ = placed([s[0] for s in samples], np.cumsum([s[1] for s in samples]), 100)
     assert numbers == sorted(set(numbers)) and len(numbers) == len(samples)

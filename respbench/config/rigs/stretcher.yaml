@@ -1,8 +1,9 @@
-# A home-made stretcher: a stepper motor on an Arduino that runs GRBL 1.1, and no DAQ.
+# A home-made stretcher: a stepper motor on an Arduino that runs GRBL 1.1, an LCR meter that
+# reads the sensor, and no DAQ. meters.yaml and arduino.yaml show other ways to read a sensor.
 # Copy this file with `respbench init DIR` and replace every EDIT-ME. Then follow "First bring-up"
 # in docs/hardware.md, and run the protocol sensor-datasheet.
 name: stretcher
-description: A GRBL stretcher with no DAQ, for sensor-datasheet
+description: A GRBL stretcher and an LCR meter with no DAQ, for sensor-datasheet
 
 stage:
   driver: grbl
@@ -14,7 +15,19 @@ stage:
   max_acceleration: 100 mm/s^2  # and its $120 at least this
 
 links:
-  board: {driver: lines, address: EDIT-ME, sample_rate: 50 Hz, columns: [level]}
+  lcr:
+    driver: polled-meter
+    address: EDIT-ME            # HOST:5025, or a VISA resource such as USB0::...::INSTR
+    model: keysight-e4980a
+    measure: capacitance
+    sample_rate: 40 Hz
+    settings: {frequency: 100 kHz, level: 1 V}   # a low frequency makes each reading slower
 
 channels:
-  sensor: {source: board, input: level, kind: effort}
+  sensor:
+    source: lcr
+    input: capacitance
+    kind: effort
+    unit: pF
+    simulate:                   # only for `respbench emulate`
+      {model: stretch-sensor, rest: 100 pF, sensitivity: 2 pF/mm, lag: 0.05 s, noise: 0.02 pF}

@@ -1,0 +1,162 @@
+"""Whole runs on the computer's own clock, and so in real time, against the emulators."""
+
+import threading
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+import yaml
+
+from respbench import open_archive
+from respbench.protocols.schema import SHIPPED_PROTOCOLS
+from respbench.simulation.emulators.faults import Fault
+from tests.instruments.harness import emulated, wait_until
+from tests.support.commands import only, respbench, write
+
+REST = "{name: rest, sample_rate: 100 Hz, record: [chest], steps: [{name: rest, duration: %s}]}"
+BOARD = """
+    name: board
+    links:
+      board: {driver: lines, address: EDIT-ME, sample_rate: 100 Hz, %s}
+    channels: {chest: {source: board, input: level, kind: effort}}
+    simulation: {links: {board: {drift: -99000 ppm, loss: 0 %%, samples_per_packet: 1}}}
+"""
+SOURCE_METER = """
+    name: source-meter
+    stage: {driver: zaber, address: EDIT-ME, step_size: 1 um, travel: 9 mm, max_speed: 50 mm/s}
+    links:
+      smu: {driver: polled-meter, address: EDIT-ME, model: keithley-2450, measure: resistance,
+            sample_rate: 10 Hz, settings: {current: 100 uA, compliance: 2 V}, timeout: 1 s,
+            max_silence: 0.5 s}
+    channels: {chest: {source: smu, input: resistance, kind: effort, unit: kohm}}
+"""
+MOVING = """
+    name: moving
+    sample_rate: 100 Hz
+    record: [chest]
+    steps: [{name: cycle, set: {displacement: 4 mm, breathing_rate: 60 /min}, duration: %s cycles}]
+"""
+
+
+@contextmanager
+def run_of(folder, rig, protocol):
+    with emulated(rig) as (bench, _):
+        paths = write(folder / "p.yaml", protocol), write(folder / "rig.yaml", bench.rig_text())
+        arguments = "run", paths[0], "--rig", paths[1], "--out", folder, "--no-report"
+        yield bench, lambda: respbench(*arguments)
+
+
+def when(condition, action):
+    thread = threading.Thread(target=lambda: (wait_until(condition, 60), action()))
+    thread.start()
+    return thread
+
+
+@pytest.mark.parametrize(
+    "keys", ["columns: level", "columns: [t, level], timestamp: t, timestamp_unit: ms"]
+)
+def test_a_board_with_a_slow_clock_is_a_whole_rig(tmp_path, keys):
+    with run_of(tmp_path, BOARD % keys, REST % "3 s") as (_, run):
+        finished = run()
+    assert finished.status == 0, finished.text
+    with open_archive(only(tmp_path, "*.h5")) as archive:
+        chest = archive.signals["chest"]
+        assert np.isfinite(chest.raw()).all()
+        assert chest.info.rate_hz == pytest.approx(90.1, abs=2)
+        assert chest.info.start_s < 0.5 and archive.duration_s > archive.steps[0].stop_s - 0.5
+
+
+def test_a_short_run_that_hears_nothing_does_not_pass_for_a_recording(tmp_path, monkeypatch):
+    monkeypatch.setattr("respbench.instruments.receiver._FIRST_SAMPLE_S", 0.1)
+    with run_of(tmp_path, BOARD % "columns: level", REST % "1.2 s") as (bench, run):
+        bench.links["board"].inject(Fault.SILENCE)
+        finished = run()
+    assert finished.status == 1 and "board: no samples came" in finished.err
+    assert "nothing came" in finished.text, "the operator was told at the start"
+
+
+def test_an_overload_is_a_marked_gap_and_the_source_goes_off_at_the_end(tmp_path):
+    with run_of(tmp_path, SOURCE_METER, MOVING % 2) as (bench, run):
+        meter = bench.links["smu"]
+
+        def overload_briefly():
+            meter.overload()
+            asked = meter.requests.count(b"READ?")
+            wait_until(lambda: meter.requests.count(b"READ?") > asked + 2)
+            meter.heal()
+
+        striker = when(lambda: meter.requests.count(b"READ?") > 8, overload_briefly)
+        finished = run()
+        striker.join()
+        assert finished.status == 0 and not meter.is_on, finished.text
+    assert "smu: a reading was an overload" in finished.text
+    with open_archive(only(tmp_path, "*.h5")) as archive:
+        chest = archive.signals["chest"]
+        kohm = chest.read(0, archive.duration_s)
+        assert (chest.info.unit, chest.info.scaled_unit) == ("ohm", "kohm")
+        assert [e.about for e in archive.events if "overload" in e.text] == ["smu"]
+    assert np.isnan(kohm).sum() >= 2 and 1 <= np.nanmin(kohm) < np.nanmax(kohm) < 1.1
+
+
+WAYS_OUT = {
+    "stall": (lambda bench: bench.stage.stall(), "stage (Zaber"),
+    "silent meter": (
+        lambda bench: bench.links["smu"].inject(Fault.SILENCE, when=b"READ?"), "meter (keithley",
+    ),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("name", WAYS_OUT)
+def test_a_fault_in_mid_motion_stops_the_stage_and_the_source(tmp_path, name):
+    strike, instrument = WAYS_OUT[name]
+    with run_of(tmp_path, SOURCE_METER, MOVING % 100) as (bench, run):
+        striker = when(lambda: bench.stage.carriage.position_mm > 3, lambda: strike(bench))
+        finished = run()
+        striker.join()
+        assert not (bench.stage.is_moving or bench.links["smu"].is_on)
+    assert finished.status == 1 and instrument in finished.err
+    with open_archive(only(tmp_path, "*.h5")) as archive:
+        assert archive.status == "failed" and archive.signals["chest"].raw().size
+
+
+def test_a_source_that_stays_on_fails_the_run_loudly(tmp_path):
+    with run_of(tmp_path, SOURCE_METER, REST % "0.3 s") as (bench, run):
+        meter = bench.links["smu"]
+        striker = when(lambda: meter.is_on, lambda: meter.inject(Fault.SILENCE, when=b"OUTP 0"))
+        finished = run()
+        striker.join()
+    assert finished.status == 1 and "output of 'smu' may still be on" in finished.err
+
+
+SHORTENED = {
+    "rest": {"settle": "0.5 s", "duration": "3 s"},
+    "cycles": {"set": {"displacement": "3 mm", "speed": "3 mm/s"}, "duration": "4 cycles"},
+    "steps": {"set": {"hold": "1.5 s"}, "settle": "0 cycles", "duration": "2 cycles"},
+    "sweep": {"sweep": {"breathing_rate": ["1 Hz"]}, "settle": "1 cycles", "duration": "4 cycles"},
+    "durability": {"set": {"displacement": "2 mm"}, "duration": "8 cycles"},
+}
+
+
+def shortened_datasheet():
+    protocol = yaml.safe_load((SHIPPED_PROTOCOLS / "sensor-datasheet.yaml").read_text("utf-8"))
+    for step in protocol["steps"]:
+        changes = SHORTENED[step["name"]]
+        step |= changes | {"set": step["set"] | changes.get("set", {})}
+    return yaml.safe_dump(protocol)
+
+
+def test_the_datasheet_on_a_grbl_stretcher_with_an_lcr_meter(tmp_path):
+    with run_of(tmp_path, "stretcher", shortened_datasheet()) as (bench, run):
+        finished = run()
+        assert finished.status == 0 and not bench.stage.is_moving, finished.text
+    with open_archive(only(tmp_path, "*.h5")) as archive:
+        assert [step.outcome for step in archive.steps] == ["done"] * 5
+        assert archive.info.simulated
+        cycles, sensor, position = (
+            archive.steps[1],
+            *map(archive.signals.get, ("sensor", "position")),
+        )
+        span = cycles.start_s, cycles.stop_s
+        swings = [np.nanmax(x := s.read(*span)) - np.nanmin(x) for s in (sensor, position)]
+    # The rig file's emulated sensor has 2 pF/mm, and lags a little.
+    assert swings == pytest.approx([6, 3], rel=0.12)
