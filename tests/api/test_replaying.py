@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 
 import respbench
+from respbench.api.building import build_report
 from respbench.api.loading import load_setup, protocol_file, rig_file
 from respbench.api.resuming import resume
 from respbench.config.errors import InputError
+from tests.support.benches import rows
 from tests.support.engine import Rehearsal, Script, during
 
 TIMES_S = np.arange(0, 60, 0.02)
@@ -115,3 +117,17 @@ def test_a_replay_is_held_to_the_stages_limits(tmp_path):
     steps = "{name: a, set: {replay: night, displacement: 40 mm}}"
     with pytest.raises(InputError, match=r"40 mm of night needs .* beyond the stage's speed"):
         motion_of(protocol(tmp_path, "file: night.csv", steps))
+
+
+def test_a_replays_breaths_and_its_pause_are_the_truth_for_agreement(tmp_path):
+    table(tmp_path, belt=CHEST)
+    steps = "{name: a, phase: night, set: {replay: night, displacement: 12 mm}}"
+    path = protocol(tmp_path, "file: night.csv", steps)
+    path.write_text(path.read_text() + "report: [{analysis: agreement, reference: position}]\n")
+    archive = respbench.run(path, "simulated", tmp_path, make_report=False, quiet=True).archive
+    report = build_report([archive])
+    (found,) = (row for row in rows(report, "breath_detection") if row["phase"] == "night")
+    # Of the 11 breaths, the first and the last may lack a trough to be counted from.
+    assert 9 <= found["reference_breaths"] == found["matched"] <= 11
+    (pause,) = (row for row in rows(report, "pauses") if row["channel"] == "position")
+    assert pause["duration_s"] == pytest.approx(16, abs=4)
