@@ -41,7 +41,7 @@ def shown_unit(unit: str, values: Iterable[float]) -> ShownUnit:
     prefix, base, rest = match.groups()
     given, (least, greatest) = (_EXPONENTS | _OTHER_SPELLINGS)[prefix], _RANGES[base]
     wanted = 3 * math.floor((math.log10(size) + given) / 3 + 1e-9)
-    if wanted < least - 3:  # only rounding error is so small
+    if wanted < least - 3 or given > greatest:  # mere rounding error, or a unit such as km
         return ShownUnit(unit)
     exponent = min(max(wanted, least), greatest)
     name = next(name for name, own in _EXPONENTS.items() if own == exponent)

@@ -54,8 +54,8 @@ def column_digits(digits: str, unit: ShownUnit, values: Sequence[float]) -> str:
     fixed = _FIXED.fullmatch(digits)
     if not (fixed and takes_prefix(unit.name)):
         return digits
-    if unit.factor != 1:
-        return f"{fixed[1]}#.3g"
+    if unit.factor != 1:  # large readings, such as a resistance, differ only in later digits
+        return f"{fixed[1]}#.{3 if unit.factor > 1 else 5}g"
     largest = max((abs(value) for value in values if math.isfinite(value)), default=0)
     needed = _decimals(largest, 2)
     return f"{fixed[1]}.{needed}f" if int(fixed[2]) < needed <= _MAX_DECIMALS else digits

@@ -90,7 +90,8 @@ def write_json(report: Report, tables: Sequence[Table], path: Path) -> None:
 
 def _write_json_table(table: Table, file: TextIO) -> None:
     columns = [
-        {"name": c.name, "heading": c.heading, "unit": c.stated_unit, "meaning": c.meaning}
+        {"name": c.name, "heading": c.heading, "unit": c.unit, "meaning": c.meaning}
+        | ({"unit_column": c.unit_column} if c.unit_column else {})
         for c in table.columns
     ]
     head = {"title": table.title, "note": table.note, "columns": columns}

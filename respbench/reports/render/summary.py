@@ -148,7 +148,7 @@ def bound_text(limit: Limit) -> str:
 
 
 def _in_row_unit(name: str, heading: str, meaning: str) -> Column:
-    return Column(name, heading, digits=".3g", meaning=meaning, unit_column="unit")
+    return Column(name, heading, meaning=meaning, unit_column="unit")
 
 
 _UNIT = Column("unit", "Unit", meaning="The unit of this row's numbers.")
@@ -157,9 +157,9 @@ _UNIT = Column("unit", "Unit", meaning="The unit of this row's numbers.")
 def limits_table(report: Report) -> Table:
     columns = [
         Column("limit", "Limit", meaning="The figure that the protocol sets a limit on."),
-        Column("value", "Measured", meaning="Its value in these runs."),
+        _in_row_unit("value", "Measured", "Its value in these runs."),
         Column("side", "Must be", meaning="Whether the bound is the most or the least allowed."),
-        Column("bound", "Bound", meaning="The protocol's limit."),
+        _in_row_unit("bound", "Bound", "The protocol's limit."),
         _UNIT,
         Column("outcome", "Outcome", meaning=f"One of: {', '.join(_OUTCOMES)}."),
     ]
