@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
+from respbench.archive.records import SignalInfo
 from respbench.dataset.finding import RunFiles
 from respbench.reports.render.numbers import show_quantity
 from respbench.reports.wording import counted, listed
@@ -23,7 +24,7 @@ def what_was_tested(runs: Sequence[RunFiles]) -> str:
     parts = [
         f"{_runs_and_subjects(used)}, {_length(length_s)} in all",
         f"specimen {specimens}" if specimens else "",
-        listed(f"{info.name} ({info.kind})" for info in channels),
+        listed(map(_channel, channels)),
         " to ".join(dict.fromkeys(days[:1] + days[-1:])),
     ]
     return "Tested: " + " · ".join(filter(None, parts))
@@ -46,6 +47,11 @@ def _runs_and_subjects(runs: Sequence[RunFiles]) -> str:
     subjects = {run.facts.subject for run in runs} - {""}
     on_whom = f" on {counted(len(subjects), 'subject')}" if subjects else ""
     return counted(len(runs), "run") + on_whom
+
+
+def _channel(info: SignalInfo) -> str:
+    says_no_more = info.kind == "other" or info.kind in info.name
+    return info.name if says_no_more else f"{info.name} ({info.kind})"
 
 
 def _length(seconds: float) -> str:
@@ -83,7 +89,7 @@ def _signals(runs: Sequence[RunFiles]) -> Iterator[str]:
     states = [header.corrected for run in runs for header in run.headers]
     rates_hz = defaultdict(set)
     for info in (info for state in states for info in state.channels.values()):
-        rates_hz[f"{info.name} ({info.kind})"].add(info.rate_hz)
+        rates_hz[_channel(info)].add(info.rate_hz)
     by_rate = defaultdict(list)
     for channel, own in rates_hz.items():
         ends = dict.fromkeys(show_quantity(end(own), "Hz", ".5g") for end in (min, max))

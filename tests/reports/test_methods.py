@@ -36,12 +36,12 @@ def test_the_paragraph_tells_what_was_really_done(tmp_path):
         record(path, *corrections, subject_id=subject, protocol_name="rest", provenance=made_with)
     report = build_report([tmp_path], analyses=["events"])
     assert report.tested == (
-        "Tested: 3 runs on 2 subjects, 3 min in all · belt (effort) and aux (other) · 2026-01-05"
+        "Tested: 3 runs on 2 subjects, 3 min in all · belt (effort) and aux · 2026-01-05"
     )
     assert methods_paragraph(report) == (
         "The data came from 3 runs on 2 subjects (protocol “rest”), recorded by respbench 0.9 with "
-        "NI USB-6009 and Zaber X-LSM. The sample rate was 50 Hz for belt (effort); 1 Hz for aux "
-        "(other). 1 further run was left out (ill: 1). After recording, 2 corrections were made, "
+        "NI USB-6009 and Zaber X-LSM. The sample rate was 50 Hz for belt (effort); 1 Hz for aux. "
+        "1 further run was left out (ill: 1). After recording, 2 corrections were made, "
         "including 1 span of signal left out and 1 breath added or removed by hand. The data were "
         f"analysed with respbench {VERSION}."
     )
