@@ -152,7 +152,7 @@ def _draw(figure: Figure, stamp: str) -> "matplotlib.figure.Figure | str":
 def _stamp(drawn: "matplotlib.figure.Figure", text: str) -> None:
     from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-    drawn.text(0.995, 0.995, text, ha="right", va="top", color=GREY, fontsize=7.5)
+    drawn.text(0.005, 0.995, text, ha="left", va="top", color=GREY, fontsize=7.5)
     if isinstance(engine := drawn.get_layout_engine(), ConstrainedLayoutEngine):
         engine.set(rect=(0, 0, 1, 1 - 0.11 / drawn.get_figheight()))
 

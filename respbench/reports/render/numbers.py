@@ -97,7 +97,10 @@ def _shared_digits(values: Sequence[float], unit: str) -> str:
         return "g"
     if not 1e-4 <= largest < 1e5:
         return ".3g"
-    apart = [finite[1:], *([value, 100] for value in finite if unit == "%")]
+    apart = [finite[1:]]
+    if unit == "%":
+        apart.append([finite[0], 100])
+        largest = 99 if round(largest) == 100 else largest
     for decimals in range(_decimals(largest, 3), _MAX_DECIMALS):
         rounded = ({round(value, decimals) for value in each} for each in apart)
         exact = ({round(value, _MAX_DECIMALS) for value in each} for each in apart)
