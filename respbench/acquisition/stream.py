@@ -5,7 +5,7 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -53,6 +53,21 @@ def _prepare_links(bench: Bench) -> Iterator[tuple[str, str]]:
             link.prepare()
         except NoSamplesError as error:
             yield name, f"{error.cause}. {error.remedy}"
+
+
+def _bursts(blocks: Sequence[Block]) -> Iterator[Block]:
+    """Those that arrived together as one, or a watcher would place them all at one moment."""
+    begin = 0
+    for end, last in enumerate(blocks, 1):
+        first, follower = blocks[begin], blocks[end] if end < len(blocks) else None
+        if (
+            follower is None
+            or follower.first_sample != last.first_sample + last.samples.shape[1]
+            or follower.received_s - first.received_s > BLOCK_S / 2
+        ):
+            samples = np.concatenate([block.samples for block in blocks[begin:end]], axis=1)
+            yield Block(first.source, first.first_sample, last.received_s, samples)
+            begin = end
 
 
 class Stream(ABC):
@@ -143,13 +158,14 @@ class Stream(ABC):
     def _publish(self, volts: NDArray[np.float64]) -> None:
         first, stop = self._count, self._count + volts.shape[1]
         if len(volts):
-            self._keep(Block(DAQ, first, stop / self.rate_hz, volts.astype(np.float32)))
+            self._keep([Block(DAQ, first, stop / self.rate_hz, volts.astype(np.float32))])
         self._count = stop
         self._drain_links()
 
     def _drain_links(self) -> None:
         for name, link in self._bench.links.items():
             inputs = [self._channels[signal.name].input for signal in self._by_source[name]]
+            blocks = []
             for message in link.drain():
                 if isinstance(message, LinkWarning):
                     self._warn(name, message.text, message.received_s)
@@ -157,17 +173,19 @@ class Stream(ABC):
                     self._store(Event(message.received_s, self.step_id, "line", message.text, name))
                 elif inputs:
                     samples = np.array([message.fields[field] for field in inputs], np.float32)
-                    self._keep(Block(name, message.first_sample, message.received_s, samples))
+                    blocks.append(Block(name, message.first_sample, message.received_s, samples))
+            self._keep(blocks)
 
     def _warn(self, link: str, text: str, time_s: float) -> None:
         event = Event(time_s, self.step_id, "warning", f"{link}: {text}", link)
         self._store(event)
         self._warnings.append(event)
 
-    def _keep(self, block: Block) -> None:
-        self._unheard.discard(block.source)
-        self._store(block)
-        self._latest.append(block)
+    def _keep(self, blocks: Sequence[Block]) -> None:
+        for block in blocks:
+            self._unheard.discard(block.source)
+            self._store(block)
+        self._latest.extend(_bursts(blocks))
 
 
 class HardwareStream(Stream):

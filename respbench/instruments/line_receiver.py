@@ -125,7 +125,9 @@ class LineReceiver(Receiver):
         if config.sample_rate_hz is None:
             return None
         if config.timestamp:
-            return TimestampNumbering(2**config.counter_bits * config.tick_s)
+            return TimestampNumbering(
+                config.packet_period_s, 2**config.counter_bits * config.tick_s
+            )
         modulus = 2**config.counter_bits if config.counter else 1
         return PacketNumbering(modulus, 1, config.sample_rate_hz)
 

@@ -20,7 +20,7 @@ from respbench.instruments.timestamps import TimestampNumbering
 
 _SEARCH_S = 1.0  # long enough for a second stream of the same name to answer too
 _CHUNK = 4096
-_MAX_AGE_S = 5.0  # a fresh sample that seems older than this was stamped by some other clock
+_MAX_AGE_S = 5.0  # beyond the wait for it; a sample that seems older was stamped by another clock
 
 
 class LslInletConfig(LslConfig, ColumnsConfig, FallibleLinkConfig):
@@ -48,10 +48,10 @@ class LslInlet(Link):
         self._inlet: Any = None
         self._places: dict[str, int] = {}
         self._clock_s: Callable[[], float] | None = None
-        self._numbering = TimestampNumbering()
+        self._numbering = TimestampNumbering(config.packet_period_s)
         self._released: list[Packet | Line] = []
         self._correction_s = self._heard_at_s = 0.0
-        self._has_true_stamps: bool | None = None
+        self._has_true_stamps = True
 
     def open(self) -> str:
         self.close()
@@ -74,17 +74,21 @@ class LslInlet(Link):
 
     def start(self, clock_s: Callable[[], float]) -> None:
         self._inlet.flush()
-        self._numbering, self._has_true_stamps = TimestampNumbering(), None
+        self._numbering, self._has_true_stamps = (
+            TimestampNumbering(self.config.packet_period_s),
+            True,
+        )
         self._heard_at_s, self._clock_s = time.monotonic(), clock_s
 
     def drain(self) -> list[Packet | Line]:
         if self._clock_s is None:
             return []
         messages, self._released = self._released, []
+        waited_s = time.monotonic() - self._heard_at_s
         try:
             with self._translated_errors():
                 while len((chunk := self._inlet.pull_chunk(0.0, _CHUNK))[1]):
-                    messages += self._take(*chunk, self._clock_s)
+                    messages += self._take(chunk[0], chunk[1], self._clock_s, waited_s)
             if time.monotonic() - self._heard_at_s > self.config.silence_limit_s:
                 raise InstrumentError(self._name, *self._silence(self.config.silence_limit_s))
         except InstrumentError:
@@ -146,18 +150,24 @@ class LslInlet(Link):
         )
 
     def _take(
-        self, samples: NDArray[Any], stamps_s: NDArray[np.float64], clock_s: Callable[[], float]
+        self,
+        samples: NDArray[Any],
+        stamps_s: NDArray[np.float64],
+        clock_s: Callable[[], float],
+        waited_s: float,
     ) -> Iterator[Packet | Line]:
         self._heard_at_s = time.monotonic()
         with suppress(RuntimeError):  # after a reconnection, a new one takes a moment
             self._correction_s = self._inlet.time_correction(0.0)
         now_s = clock_s()
         ages_s = self._lsl.local_clock() - (stamps_s + self._correction_s)
-        if self._has_true_stamps is None:
-            self._has_true_stamps = bool(abs(ages_s[-1]) <= _MAX_AGE_S)
-            if not self._has_true_stamps:
-                yield LinkWarning(now_s, "its stamps are not LSL time, so it is timed by arrival.")
-        times_s = now_s - ages_s + (0.0 if self._has_true_stamps else ages_s[-1])
+        are_true = ages_s.min() >= -_MAX_AGE_S and ages_s.max() <= _MAX_AGE_S + waited_s
+        if self._has_true_stamps and not are_true:
+            self._has_true_stamps = False
+            yield LinkWarning(
+                now_s, "some stamps are not LSL time, and arrival stands in for them."
+            )
+        times_s = now_s - ages_s * are_true
         for sample, stamp_s, time_s in zip(samples, stamps_s, times_s.tolist(), strict=True):
             if self._places:
                 fields = {name: sample[[at]].astype(float) for name, at in self._places.items()}

@@ -12,6 +12,7 @@ from respbench.instruments.roles import Line, LinkWarning, Packet
 _WARM_UP_S, _WARM_UP_SAMPLES = 0.5, 5  # held back, to learn the pace from
 _REMEMBERED, _RELEARN_EVERY = 2048, 64
 _CLOCK_DOUBT = 0.02  # an Arduino's ceramic resonator may be 0.5% out
+_MAX_SPEED_UP = 20  # so that stamps which hardly move cannot make a gap of any size
 _MAX_UNEVENNESS_S = 0.05
 _LANDMARK_EVERY_S = 0.5
 
@@ -29,7 +30,8 @@ class TimestampNumbering:
     that cannot be right, as after a restart, gives way to the time of arrival.
     """
 
-    def __init__(self, wrap_s: float = math.inf) -> None:
+    def __init__(self, nominal_period_s: float, wrap_s: float = math.inf) -> None:
+        self._min_period_s = nominal_period_s / _MAX_SPEED_UP
         self._wrap_s = wrap_s
         self._held: list[_Stamped] = []
         self._last: _Stamped | None = None
@@ -85,11 +87,12 @@ class TimestampNumbering:
     def _learn(self) -> None:
         """Jitter and rounding shorten intervals as much as they lengthen them. Loss does not."""
         intervals_s = np.array(self._intervals_s)
-        usual_s = float(np.median(intervals_s)) or float(intervals_s.mean())
+        usual_s = max(float(np.median(intervals_s) or intervals_s.mean()), 0.0)
         longest_s = usual_s + max(usual_s / 2, 3 * (usual_s - float(intervals_s.min())))
-        period_s = float(intervals_s[intervals_s <= longest_s].mean())
-        if period_s > 0:
-            self._period_s, self._longest_s = period_s, max(longest_s, 1.5 * period_s)
+        self._period_s = max(
+            float(intervals_s[intervals_s <= longest_s].mean()), self._min_period_s
+        )
+        self._longest_s = max(longest_s, 1.5 * self._period_s)
         self._relearn_at = self._number + _RELEARN_EVERY
 
     def _unevenness(self, now_s: float) -> list[Line]:

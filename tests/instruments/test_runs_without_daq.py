@@ -2,12 +2,19 @@
 
 import threading
 from contextlib import contextmanager
+from unittest import mock
 
 import numpy as np
 import pytest
 import yaml
 
 from respbench import open_archive
+from respbench.acquisition.bench import Bench
+from respbench.acquisition.host_timer import HostTimer
+from respbench.acquisition.step_checks import Capture
+from respbench.acquisition.stream import HardwareStream
+from respbench.config.rig import Channel
+from respbench.instruments.roles import Link, Packet
 from respbench.protocols.schema import SHIPPED_PROTOCOLS
 from respbench.simulation.emulators.faults import Fault
 from tests.instruments.harness import emulated, wait_until
@@ -64,6 +71,19 @@ def test_a_board_with_a_slow_clock_is_a_whole_rig(tmp_path, keys):
         assert np.isfinite(chest.raw()).all()
         assert chest.info.rate_hz == pytest.approx(90.1, abs=2)
         assert chest.info.start_s < 0.5 and archive.duration_s > archive.steps[0].stop_s - 0.5
+
+
+def test_lines_that_come_in_bursts_reach_a_steps_check_side_by_side():
+    burst = [Packet(1.0, number, {"level": np.array([number])}) for number in range(10)]
+    link = mock.Mock(Link, is_simulated=False, config=mock.Mock(sample_rate_hz=100))
+    link.drain.return_value = burst
+    channel = Channel(source="board", input="level", kind="effort")
+    stream = HardwareStream(Bench(HostTimer(), links={"board": link}), {"chest": channel}, 100)
+    stream.stop()
+    capture = Capture(list(stream.signals), 0.9, 0.1)
+    for samples in stream.take_latest():
+        capture(samples)
+    assert list(capture.spans["chest"].raw) == list(range(10))
 
 
 def test_a_short_run_that_hears_nothing_does_not_pass_for_a_recording(tmp_path, monkeypatch):

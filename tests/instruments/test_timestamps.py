@@ -10,7 +10,7 @@ from respbench.instruments.timestamps import TimestampNumbering
 
 
 def placed(stamps_s, arrivals_s, wrap_s=math.inf):
-    numbering, messages = TimestampNumbering(wrap_s), []
+    numbering, messages = TimestampNumbering(0.01, wrap_s), []
     for stamp_s, arrival_s in zip(stamps_s, arrivals_s, strict=True):
         messages += numbering.add(float(stamp_s), float(arrival_s), {})
     messages += numbering.release(math.inf)
@@ -64,3 +64,4 @@ def test_a_pace_that_changes_is_warned_of_once():
 def test_whatever_the_stamps_every_sample_is_kept_in_order(samples):
     numbers, _ = placed([s[0] for s in samples], np.cumsum([s[1] for s in samples]), 100)
     assert numbers == sorted(set(numbers)) and len(numbers) == len(samples)
+    assert max(numbers, default=0) < 10**6

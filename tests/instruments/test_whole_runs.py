@@ -118,6 +118,20 @@ def test_every_kind_of_instrument_works_in_one_run_and_again_in_the_next(tmp_pat
         assert np.nanmax(np.abs(period)) < 0.1 * (np.nanmax(strain) - np.nanmin(strain))
 
 
+def test_a_device_simulated_in_ni_max_is_never_archived_as_real(tmp_path):
+    protocol = "{name: p, sample_rate: 100 Hz, record: chest, steps: [{name: s, duration: 1 s}]}"
+    with run_of(tmp_path, "study", protocol) as (bench, run):
+        bench.daq.simulated_in_ni_max = True
+        rig = write(tmp_path / "rig.yaml", bench.rig_text().replace("emulated: yes", ""))
+        for refused in (run("--no-report"), respbench("doctor", "--rig", rig)):
+            assert refused.status == 1 and "NI MAX" in refused.text
+        assert not list(tmp_path.rglob("*.h5"))
+        write(rig, bench.rig_text())
+        assert run("--no-report").status == 0
+    with open_archive(only(tmp_path, "*.h5")) as archive:
+        assert archive.info.simulated
+
+
 MID_RUN_FAULTS = {
     "overflow": ("zaber", lambda b: b.daq.overflow(), "daq (NI Dev1)", "Close other programs"),
     "unplugged": ("galil", lambda b: b.daq.unplug(), "daq (NI Dev1)", "Plug it in again"),
