@@ -2,6 +2,7 @@
 
 import json
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
@@ -68,7 +69,10 @@ def archived_plan(info: RunInfo) -> Plan | None:
     return read_plan(parse_document(info.provenance["protocol"], "protocol"), info.subject_id)
 
 
-def apply_corrections(archive: "Archive") -> Corrected:
+def apply_corrections(archive: "Archive", documents: Iterable[Document] | None = None) -> Corrected:
+    """`documents` stand in for its corrections files, to try a change before it is saved."""
+    if documents is None:
+        documents = map(load_document, corrections_files(archive.path))
     texts = archive.info.provenance
     computed = json.loads(texts.get(COMPUTED, "{}"))
     state = Corrected(
@@ -80,8 +84,7 @@ def apply_corrections(archive: "Archive") -> Corrected:
         Specimen.model_validate_json(texts[SPECIMEN]) if SPECIMEN in texts else None,
         "withdrew" if any(event.kind == "withdrawal" for event in archive.events) else "",
     )
-    for path in corrections_files(archive.path):
-        document = load_document(path)
+    for document in documents:
         if file := validate(CorrectionsFile, document):
             _apply_file(file, document, state, archive.info)
         document.raise_problems()

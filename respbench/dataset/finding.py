@@ -113,15 +113,18 @@ class Found:
         return without_home(text)
 
 
-def find_runs(paths: Sequence[Path]) -> Found:
-    """A damaged archive is named and does not sink the others. A faulty correction is refused."""
+def find_runs(paths: Sequence[Path], *, verify: bool = True) -> Found:
+    """A damaged archive is named and does not sink the others. A faulty correction is refused.
+
+    A caller that does not `verify` the checksums here must do so before it trusts a number.
+    """
     contents = search(paths)
     found = Found(paths, notices=list(map(unsealed, contents.orphans())))
     found.unusable += contents.unreachable
     headers: dict[str, Header] = {}
     for path in contents.archives:
         try:
-            archive = open_archive(path)
+            archive = open_archive(path, verify=verify)
         except ForeignFileError as error:
             (found.unusable if path in paths else found.notices).extend(error.problems)
         except InputError as error:
@@ -129,7 +132,7 @@ def find_runs(paths: Sequence[Path]) -> Found:
         else:
             with archive:
                 _keep_once(_header(archive), headers, found)
-    _look_beside([path for path in paths if not path.is_dir()], contents, headers, found)
+    _look_beside([path for path in paths if not path.is_dir()], contents, headers, found, verify)
     if not headers:
         try:
             contents.require_archives(paths)
@@ -142,13 +145,17 @@ def find_runs(paths: Sequence[Path]) -> Found:
 
 
 def _look_beside(
-    files: Sequence[Path], contents: Contents, headers: dict[str, Header], found: Found
+    files: Sequence[Path],
+    contents: Contents,
+    headers: dict[str, Header],
+    found: Found,
+    verify: bool,
 ) -> None:
     """An archive that is named alone still has its other parts, and they may hold a withdrawal."""
     beside = search({path.parent for path in files}, below=False)
     cut_short = {h.first_id for h in headers.values() if h.info.continues or h.status != "complete"}
     for path in beside.archives if cut_short else ():
-        if path not in contents.archives and (archive := _open_if_sound(path)):
+        if path not in contents.archives and (archive := _open_if_sound(path, verify)):
             with archive:
                 info = archive.info
                 if (info.continues or info.run_id) in cut_short and info.run_id not in headers:
@@ -162,9 +169,9 @@ def _look_beside(
     )
 
 
-def _open_if_sound(path: Path) -> Archive | None:
+def _open_if_sound(path: Path, verify: bool) -> Archive | None:
     with suppress(InputError):
-        return open_archive(path)
+        return open_archive(path, verify=verify)
     return None
 
 

@@ -9,7 +9,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeySequence, QShortcut
 from PySide6.QtWidgets import QHBoxLayout, QPushButton, QWidget
 
-from respbench.acquisition.interface import Action, Command, Progress
+from respbench.api.live import Action, Command, Progress
 from respbench.api.live.messages import Form
 from respbench.window.forms import FormPanel
 

@@ -14,9 +14,8 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from respbench.acquisition.interface import Command, CueView, Ended, LiveSamples, Progress, RunView
+from respbench.api.live import Command, CueView, Ended, Event, LiveSamples, Progress, RunView
 from respbench.api.live.messages import Backlog, Depth, Form, NoForm, Outcome, Reply, Signals
-from respbench.archive.records import Event
 from respbench.window import style
 from respbench.window.commands import PACER_KEY, STOP_KEY, CommandBar, keyed_button
 from respbench.window.forms import FormPanel

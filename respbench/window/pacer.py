@@ -7,7 +7,7 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen
 from PySide6.QtWidgets import QWidget
 
-from respbench.acquisition.interface import CueView
+from respbench.api.live import CueView
 from respbench.window import style
 
 _DEPTHS = {"shallow": 0.4, "medium": 0.7, "deep": 1.0}

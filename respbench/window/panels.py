@@ -19,9 +19,8 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from respbench.acquisition.interface import UNSAFE, Progress, RunView, StepView
+from respbench.api.live import UNSAFE, Event, Progress, RunView, StepView
 from respbench.api.live.messages import Outcome
-from respbench.archive.records import Event
 from respbench.window import style
 from respbench.window.forms import scrolling
 

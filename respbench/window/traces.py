@@ -5,19 +5,15 @@ import time
 from collections.abc import Collection
 
 import numpy as np
-import pyqtgraph
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QLabel, QScrollArea, QVBoxLayout, QWidget
 
-from respbench.acquisition.interface import LiveSamples
-from respbench.analysis.arrays import Floats
+from respbench.api.live import LiveSamples, SignalInfo
 from respbench.api.live.channel import SHOWN_S, LiveChannel
-from respbench.archive.records import SignalInfo
 from respbench.window import style
-from respbench.window.curve import Curve
+from respbench.window.plotting import Marks, TracePlot, channel_colours, reference_among
 
-_REFERENCE_KINDS = ("flow", "volume")
 _ANALYSIS_INTERVAL_S = 0.25
 _MIN_ROW_PX = 44
 _NO_RATE = "–"
@@ -28,7 +24,6 @@ class TraceRow(QFrame):
         super().__init__()
         self.channel = LiveChannel(info)
         self._colour = colour
-        self._range = (0.0, 0.0)
         self._drawn_s = 0.0
         self.setObjectName("panel")
         self.setMinimumHeight(_MIN_ROW_PX + 14 * self.channel.breathes + 20 * has_time_axis)
@@ -36,9 +31,10 @@ class TraceRow(QFrame):
         self.beside = style.label(role="dim", elastic=True)
         self.rate = style.label(elastic=True)
         self.rate.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-        self._plot = _plot(has_time_axis)
-        self._curve = Curve(colour)
-        self._plot.getViewBox().addItem(self._curve, ignoreBounds=True)
+        self._plot = TracePlot(colour, info.scaled_unit)
+        if has_time_axis:
+            ticks = [(-ago_s, f"−{ago_s} s") for ago_s in range(5, int(SHOWN_S), 5)]
+            self._plot.set_time_axis(-SHOWN_S, 0, ticks)
         self._words = QVBoxLayout()
         self._words.setSpacing(0)
         self._words.addStretch()
@@ -57,10 +53,9 @@ class TraceRow(QFrame):
         if channel.heard_s != self._drawn_s:
             self._drawn_s, times_s = channel.heard_s, channel.times_s
             shown = times_s >= now_s - SHOWN_S
-            lows, highs = channel.lows[shown], channel.highs[shown]
-            self._fit(lows[np.isfinite(lows)], highs[np.isfinite(highs)])
-            self._curve.set_envelope(times_s[shown], lows, highs)
-        self._curve.scroll_to(now_s, channel.peaks_s)
+            self._plot.set_envelope(times_s[shown], channel.lows[shown], channel.highs[shown])
+        self._plot.marks = [Marks(channel.peaks_s, "triangle", style.INK)]
+        self._plot.show_span(now_s - SHOWN_S, now_s)
 
     def show_rate(self, reference: LiveChannel | None, *, has_alarm: bool) -> None:
         if self.channel.breathes:
@@ -84,21 +79,6 @@ class TraceRow(QFrame):
         style.restyle(self.beside, small)
         style.restyle(self.name, f"color: {self._colour}; font-weight: bold; {small}")
 
-    def _fit(self, lows: Floats, highs: Floats) -> None:
-        """Rescale only when the trace leaves the plot or has shrunk, so that it stands steady."""
-        if not (len(lows) and len(highs)):
-            return
-        low, high = float(lows.min()), float(highs.max())
-        span = high - low or abs(high) * 0.01 or 1.0
-        bottom, top = self._range
-        if low < bottom or high > top or span < 0.4 * (top - bottom):
-            self._range = (low - 0.2 * span, high + 0.3 * span)
-            self._plot.setYRange(*self._range, padding=0)
-            self._curve.set_bounds(SHOWN_S, *self._range)
-            ticks = _ticks(low - 0.02 * span, low + 1.05 * span, has_room=self.height() >= 100)
-            unit = self.channel.info.scaled_unit
-            self._plot.getAxis("left").setTicks([[(y, f"{y:.5g} {unit}") for y in ticks]])
-
 
 class Traces(QScrollArea):
     def __init__(self) -> None:
@@ -119,13 +99,12 @@ class Traces(QScrollArea):
         column = QVBoxLayout(page)
         column.setContentsMargins(0, 0, 0, 0)
         column.setSpacing(4)
-        reference = next((info for info in signals if info.kind in _REFERENCE_KINDS), None)
-        colours = itertools.cycle(style.TRACES)
-        for info in signals:
-            colour = style.REFERENCE if info is reference else next(colours)
+        kinds = {info.name: info.kind for info in signals}
+        reference = reference_among(kinds)
+        for info, colour in zip(signals, channel_colours(kinds).values(), strict=True):
             row = self.rows[info.name] = TraceRow(info, colour, has_time_axis=info is signals[-1])
             column.addWidget(row, 2 if row.channel.breathes else 1)
-        self._reference = self.rows[reference.name].channel if reference else None
+        self._reference = self.rows[reference].channel if reference else None
         self.setWidget(page)
 
     def add(self, samples: LiveSamples) -> None:
@@ -140,33 +119,6 @@ class Traces(QScrollArea):
         for name, row in self.rows.items():
             row.draw(now_s)
             row.show_rate(self._reference, has_alarm=name in alarmed)
-
-
-def _plot(has_time_axis: bool) -> "pyqtgraph.PlotWidget":
-    plot = pyqtgraph.PlotWidget(background=style.PANEL, enableMenu=False)
-    plot.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-    plot.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
-    plot.setMinimumSize(100, 20)
-    plot.hideButtons()
-    plot.disableAutoRange()
-    plot.setXRange(-SHOWN_S, 0, padding=0)
-    plot.getAxis("left").setWidth(82)
-    for side in ("left", "bottom"):
-        plot.getAxis(side).setPen(style.RULE)
-        plot.getAxis(side).setTextPen(style.DIM)
-    ticks = [(-ago_s, f"−{ago_s} s") for ago_s in range(5, int(SHOWN_S), 5)]
-    plot.getAxis("bottom").setTicks([ticks])
-    plot.showAxis("bottom", has_time_axis)
-    return plot
-
-
-def _ticks(low: float, high: float, *, has_room: bool) -> list[float]:
-    """Two to five round numbers, or only the outer ones."""
-    min_step = (high - low) / 5
-    decade = 10.0 ** np.floor(np.log10(min_step))
-    step = next((decade * k for k in (1, 2, 5) if decade * k >= min_step), 10 * decade)
-    ticks = [float(i * step) for i in range(int(np.ceil(low / step)), int(high // step) + 1)]
-    return ticks if has_room else ticks[:1] + ticks[-1:]
 
 
 def _rate_text(channel: LiveChannel) -> str:
