@@ -41,7 +41,7 @@ def match_breaths(
 ) -> Matching:
     """The sensor is already on the reference's clock, from which `lag_s` had parted it.
 
-    A breath with no partner is not counted if it reaches past an end, or into time in which the
+    A breath is not counted, matched or not, if it reaches past an end or into time in which the
     reference is unknown, since its partner may lie there. Nor is one before the sensor's logger
     `begins_s`. Once it has begun, its gaps excuse nothing.
     """
@@ -49,7 +49,7 @@ def match_breaths(
     partner_s = pairs.per_reference_breath(sensor.breaths.peak_s)
     start_s = min(max(reference.start_s, begins_s), reference.stop_s)
     watched_s = uncovered(reference.unknown_s, start_s, reference.stop_s)
-    counted = np.isfinite(partner_s) | _lies_within(reference, watched_s, lag_s)
+    counted = _lies_within(reference, watched_s, lag_s)
     extra = _lies_within(sensor, watched_s, lag_s)
     extra[pairs.sensor] = False
     around_s = sensor.inspirations_s.mean(axis=1)[:, None] + [-_INTO_A_PAUSE_S, _INTO_A_PAUSE_S]

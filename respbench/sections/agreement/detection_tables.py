@@ -20,7 +20,7 @@ from respbench.sections.common.pattern import PATTERN_COLUMNS
 _NO_BREATH = "the reference shows no breath"
 _NONE_FOUND = "the sensor shows no breath"
 _COUNTS = (
-    Column("reference_breaths", "Breaths", meaning="The breaths that the reference shows."),
+    Column("reference_breaths", "Breaths", meaning="The reference's, less any cut by an end."),
     Column("matched", "Matched", meaning="Those that the sensor shows too."),
     Column("missed", "Missed", meaning="Those that the sensor does not show."),
     Column("extra", "Extra", meaning="The sensor's breaths that the reference lacks."),

@@ -27,7 +27,7 @@ _BREATHS_PER_POINT = 10
 
 
 def agreement_figures(findings: Findings) -> list[Figure]:
-    """The first is the key figure: a Bland-Altman plot, or a summary if that has many panels."""
+    """The key figure is a Bland-Altman plot, of volume if there is one, or a summary of many."""
     rates, volumes = findings.rates, findings.volumes
     drawn = [
         _errors_figure(rates, volumes) if len(rates) > _MAX_KEY_PANELS else None,
@@ -38,8 +38,8 @@ def agreement_figures(findings: Findings) -> list[Figure]:
         _volume_figure(findings.volume_samples),
         _gain_figure(findings.gains),
     ]
-    first, *others = filter(None, drawn)
-    return [replace(first, key=True), *others]
+    key = drawn[0] or drawn[2] or drawn[1]
+    return [replace(figure, key=figure is key) for figure in drawn if figure]
 
 
 def _errors_figure(rates: Sequence[Pool], volumes: Sequence[Pool]) -> Figure:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -35,6 +35,7 @@ class Recorded:
 
     trace: Trace
     breaths: Breaths
+    _volumes: dict[int, TimeSeries] = field(default_factory=dict)  # by the count of samples
 
     @property
     def signal(self) -> TimeSeries:
@@ -46,7 +47,9 @@ class Recorded:
         count = int(np.clip((stop_s - trace.start_s) * trace.rate_hz, 0, len(trace.samples)))
         if not count:
             return TimeSeries(np.empty(0), trace.rate_hz, trace.start_s)
-        wave = volume_waveform(trace.samples[:count], trace.rate_hz, trace.kind)
+        if count not in self._volumes:
+            self._volumes[count] = volume_waveform(trace.samples[:count], trace.rate_hz, trace.kind)
+        wave = self._volumes[count]
         return replace(wave, start_s=wave.start_s + trace.start_s)
 
     def timing(self, stop_s: float = math.inf) -> TimeSeries:
@@ -56,7 +59,7 @@ class Recorded:
 
     def shifted(self, offset_s: float) -> "Recorded":
         trace = replace(self.trace, start_s=self.trace.start_s + offset_s)
-        return Recorded(trace, self.breaths.shifted(offset_s))
+        return Recorded(trace, self.breaths.shifted(offset_s), self._volumes)
 
     def rates(self, step: Step, window_s: float) -> WindowRates:
         """Windows are counted, and timed, from the step's start."""
