@@ -152,9 +152,10 @@ def _draw(figure: Figure, stamp: str) -> "matplotlib.figure.Figure | str":
 def _stamp(drawn: "matplotlib.figure.Figure", text: str) -> None:
     from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-    drawn.text(0.005, 0.995, text, ha="left", va="top", color=GREY, fontsize=7.5)
+    drawn.text(0.995, 0.005, text, ha="right", va="bottom", color=GREY, fontsize=7.5)
     if isinstance(engine := drawn.get_layout_engine(), ConstrainedLayoutEngine):
-        engine.set(rect=(0, 0, 1, 1 - 0.11 / drawn.get_figheight()))
+        strip = 0.11 / drawn.get_figheight()
+        engine.set(rect=(0, strip, 1, 1 - strip))
 
 
 def _save(drawn: "matplotlib.figure.Figure | str", stem: Path) -> str:
