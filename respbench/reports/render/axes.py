@@ -13,6 +13,8 @@ from matplotlib.text import Text
 from respbench.reports.prefixes import shown_unit
 
 _LABEL = re.compile(r"(.*)\(([^()]*)\)", re.DOTALL)  # as plotting.axis_label writes it
+# Beyond these, matplotlib would write a power of ten over the axis, where the title is.
+_LEAST_PLAIN, _GREATEST_PLAIN = 1e-4, 1e6
 _AUTOMATIC = (ticker.ScalarFormatter, ticker.LogFormatterMathtext)
 
 
@@ -23,7 +25,7 @@ def label_ticks(figure: Figure) -> None:
         unit = shown_unit(units.pop() if len(units) == 1 else "", [max(map(abs, ends))])
         for label in labels if unit.factor != 1 else ():
             label.set_text(f"{label.get_text().rpartition('(')[0]}({unit.name})")
-        for axis in axes:
+        for axis in {id(axis.major): axis for axis in axes}.values():  # shared ones once
             _format_ticks(axis, unit.factor)
 
 
@@ -44,14 +46,14 @@ def _by_label(figure: Figure, side: str) -> Iterator[tuple[Sequence[Text], Seque
 
 
 def _format_ticks(axis: Axis, factor: float) -> None:
-    plain = ticker.FuncFormatter(partial(_tick, factor))
+    low, high = sorted(axis.get_view_interval())
     if isinstance(axis.get_major_formatter(), ticker.LogFormatterMathtext):
-        low, high = sorted(axis.get_view_interval())
+        plain = ticker.FuncFormatter(partial(_tick, factor, 0.0))
         axis.set_major_formatter(plain)
         axis.set_minor_formatter(plain if high < 10 * low else ticker.NullFormatter())
-    elif factor != 1 and isinstance(axis.get_major_formatter(), ticker.ScalarFormatter):
-        axis.set_major_formatter(plain)
+    elif factor != 1 or not _LEAST_PLAIN <= max(-low, high) < _GREATEST_PLAIN:
+        axis.set_major_formatter(ticker.FuncFormatter(partial(_tick, factor, 1e-9 * (high - low))))
 
 
-def _tick(factor: float, value: float, position: int | None) -> str:
-    return f"{round(value * factor, 12) or 0:.9g}".replace("-", "−")
+def _tick(factor: float, negligible: float, value: float, position: int | None) -> str:
+    return f"{value * factor:.9g}".replace("-", "−") if abs(value) > negligible else "0"

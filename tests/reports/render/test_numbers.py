@@ -125,6 +125,13 @@ def test_a_whole_figures_label_takes_the_prefix_and_a_panels_own_is_apart():
     assert (right.get_ylabel(), ticks(right)) == ("Output (pV)", ["0", "2"])
 
 
+def test_tiny_numbers_in_a_unit_without_prefixes_are_written_out():
+    figure, (axes, _) = nanoamp_panels(sharey=True)
+    axes.set_ylabel("Signal (a.u.)")
+    label_ticks(figure)
+    assert ticks(axes) == ["0", "2e−09"]
+
+
 def test_ticks_that_were_written_by_hand_keep_their_unit():
     figure, (axes, _) = nanoamp_panels(sharey=True)
     axes.set_yticks([2e-9], ["2e-9"])
