@@ -8,7 +8,8 @@ from respbench.api.live.messages import Outcome, Tone
 from respbench.api.live.process import NotStartedError
 from respbench.api.live.window_interface import WindowInterface
 from respbench.api.reporting import ReportResult
-from respbench.config.errors import InputError, Problem, RespbenchError, import_extra
+from respbench.api.window_process import why_not_started
+from respbench.config.errors import RespbenchError
 
 ATTENDED_LINGER_S = 600.0
 UNATTENDED_LINGER_S = 2.0
@@ -25,15 +26,7 @@ def open_window(otherwise: str) -> WindowInterface:
     try:
         return WindowInterface()
     except NotStartedError as error:
-        # Only now is Qt loaded into this process, which is about to end.
-        for module in ("PySide6.QtWidgets", "pyqtgraph"):
-            import_extra(module, "window")
-        lines = str(error).splitlines() or ["it did not answer"]
-        if "Traceback (most recent call last):" in lines:
-            cause = f"the window could not start ({lines[-1]})"
-            raise InputError(Problem(cause, f"Reinstall respbench, or {otherwise}.")) from error
-        cause = f"there is no display that the window can use ({lines[0].strip()})"
-        raise InputError(Problem(cause, f"Run it on a desktop, or {otherwise}.")) from error
+        raise why_not_started(str(error), otherwise) from error
 
 
 class RunWindow:

@@ -132,10 +132,14 @@ def mapping_document(data: Mapping[str, Any], name: str) -> Document:
     return document
 
 
+def with_plain_spaces(text: str) -> str:
+    """Text pasted from a page or a word processor is often indented with no-break spaces."""
+    return text.replace("\u00a0", " ").replace("\u202f", " ")
+
+
 def parse_document(text: str, file: str) -> Document:
-    # Text pasted from a page or a word processor is often indented with no-break spaces.
-    plain = text.replace("\u00a0", " ").replace("\u202f", " ")
-    plain = unicodedata.normalize("NFC", plain)  # macOS may save é as e and an accent
+    # macOS may save é as e and an accent.
+    plain = unicodedata.normalize("NFC", with_plain_spaces(text))
     loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
     builder = _Builder(file, yaml.parse(plain, Loader=loader))
     try:

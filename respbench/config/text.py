@@ -83,6 +83,11 @@ def read_text(path: Path, max_bytes: int) -> str:
             raw = file.read(max_bytes + 1)
     except OSError as error:
         raise unreadable(path, error) from error
+    return decode_text(raw, path, max_bytes)
+
+
+def decode_text(raw: bytes, path: Path, max_bytes: int) -> str:
+    """What `read_text` would give if the file held these bytes."""
     if len(raw) > max_bytes:
         cause = f"the file is larger than the limit of {max_bytes // 1024} kB"
         remedy = "Check that it is the right file; use sweep and repeat instead of long lists."

@@ -1,6 +1,5 @@
 """The window's process, as the run holds it. Nothing here imports Qt."""
 
-import os
 import queue
 import subprocess
 import sys
@@ -9,6 +8,7 @@ import threading
 from contextlib import suppress
 
 from respbench.api.live.messages import Backlog, read, write
+from respbench.api.window_process import start_window
 
 COMMAND = [sys.executable, "-P", "-m", "respbench.window"]
 _MAX_START_S = 90.0
@@ -26,16 +26,7 @@ class WindowProcess:
         self._outbox = Backlog()
         self._is_deaf = False
         with tempfile.TemporaryFile() as complaints:
-            self._child = subprocess.Popen(
-                COMMAND,
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=None if os.getenv("RESPBENCH_TRACEBACK") else complaints,
-                env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-                # A group of its own, so that Ctrl-C reaches only the run.
-                start_new_session=True,
-                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-            )
+            self._child = start_window(COMMAND, complaints)
             threading.Thread(target=self._send_all, name="to window", daemon=True).start()
             threading.Thread(target=self._receive_all, name="from window", daemon=True).start()
             if not self._has_started():
