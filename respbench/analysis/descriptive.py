@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from respbench.analysis.arrays import Floats
+from respbench.analysis.lines import line_sums
 
 Values = Floats | Sequence[float | None]
 
@@ -32,10 +33,9 @@ def known_sd(values: Values) -> float:
 
 def fit_line(x: Floats, y: Floats) -> LineFit:
     """By least squares. Both must vary."""
-    slope, intercept = np.polyfit(x, y, 1).tolist()
-    residuals = y - slope * x - intercept
-    r2 = 1 - float(residuals.var() / y.var())
-    return LineFit(slope, intercept, r2, float(np.abs(residuals).max() / np.ptp(y)))
+    line = line_sums(x, y)
+    farthest = float(np.abs(y - line.at(x)).max() / np.ptp(y))
+    return LineFit(line.slope, float(line.at(0)), line.r2, farthest)
 
 
 def _known(values: Values) -> Floats:

@@ -8,6 +8,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
+from respbench.config.accuracy import accuracy_in
 from respbench.config.quantities import parse_quantity
 from respbench.config.schema import Hertz, InUnit, Millimetres, Ohms, Schema, Seconds, Volts
 
@@ -33,6 +34,9 @@ class DaqConfig(DeviceConfig):
     max_sample_rate_hz: Hertz = Field(
         alias="max_sample_rate", gt=0, description="The limit for all channels together."
     )
+    accuracy: Annotated[str, accuracy_in("V")] = Field(
+        default="", description="For uncertainty budgets, such as 0.05 % + 0.5 mV."
+    )
 
 
 class StageConfig(DeviceConfig):
@@ -54,6 +58,9 @@ class StageConfig(DeviceConfig):
         default=True,
         description="No if the position that the stage reports in motion cannot be trusted; "
         "the commanded one is then recorded.",
+    )
+    accuracy: Annotated[str, accuracy_in("mm")] = Field(
+        default="", description="For uncertainty budgets, such as 5 um."
     )
 
     def cautions(self) -> list[str]:

@@ -6,15 +6,21 @@ from respbench.reports.definition import AnalysisCatalogue
 _FOR_ANY_SENSOR = (
     "agreement",
     "breaths",
+    "datasheet",
+    "durability",
     "events",
+    "frequency_response",
     "markers",
     "metronome",
+    "noise",
     "participants",
     "power",
     "rate_accuracy",
+    "sensitivity",
     "signal_health",
     "spectrogram",
     "spirometry",
+    "step_response",
 )
 _FOR_ONE_STUDY = (
     "circumference",

@@ -76,6 +76,13 @@ def _moves(options: Options, plan: Plan, channels: Channels) -> str | None:
     return None if is_met else "the stage is not moved, and no position or force is recorded"
 
 
+def _steps_the_stage(options: Options, plan: Plan, channels: Channels) -> str | None:
+    """A move to a step's `position` is over before the step is recorded."""
+    shapes = {step.made_by("stage").get("motion") for step in _steps(options, plan)}
+    is_met = not plan.uses("stage") or _named(options, "against") or shapes & {"steps", "replay"}
+    return None if is_met else "none of its steps sets motion: steps"
+
+
 def _besides_the_reference(options: Options, plan: Plan, channels: Channels) -> str | None:
     sensors = {name for name, channel in channels.items() if channel.kind in BREATHING_KINDS}
     in_all = {*sensors, *_named(options, "channels", "reference")}
@@ -105,6 +112,7 @@ _NEEDS: Mapping[str, tuple[Need, ...]] = {
     "circumference": (_BREATHING,),
     "counter_power": (_in_volts, _sets("shunt", "transmit_interval")),
     "counter_rate": (_sets("frequency", "transmit_interval"),),
+    "datasheet": (_moves,),
     "drop_test": (_in_volts, _triggers),
     "durability": (_moves,),
     "electrostatic": (_kind("velocity"),),
@@ -120,7 +128,7 @@ _NEEDS: Mapping[str, tuple[Need, ...]] = {
     "rate_accuracy": (_BREATHING,),
     "sensitivity": (_moves,),
     "spirometry": (_BREATHING,),
-    "step_response": (_moves,),
+    "step_response": (_moves, _steps_the_stage),
     "strain_gauge": (_kind("effort", also="other"), _moves),
     "strain_volume": (_SPIROMETER, _BREATHING),
     "ultrasound": (_in_volts, _sets("position")),

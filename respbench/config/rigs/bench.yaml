@@ -17,6 +17,7 @@ daq:
   driver: nidaqmx
   device: Dev1                  # its name in NI MAX
   max_sample_rate: 48 kHz       # all channels together; this is a USB-6009
+  # accuracy: 0.1 % + 1 mV      # from its data sheet, for the uncertainty of results
 
 stage:
   driver: zaber
@@ -28,6 +29,7 @@ stage:
                                 # which a fine screw such as the LSM050A's (26 mm/s) cannot give
   max_acceleration: 500 mm/s^2
   longest_motion: 15 min        # also how long it can run on if the computer dies
+  # accuracy: 15 um             # from its data sheet, for the uncertainty of results
 
 load:
   driver: modbus

@@ -3,8 +3,8 @@
 name: simulated
 description: Every instrument and sensor, simulated on a virtual clock
 
-daq: {driver: simulated, max_sample_rate: 250 kHz}
-stage: {driver: simulated, travel: 50 mm, max_speed: 100 mm/s, longest_motion: 24 h}
+daq: {driver: simulated, max_sample_rate: 250 kHz, accuracy: 0.02 % + 0.2 mV}
+stage: {driver: simulated, travel: 50 mm, max_speed: 100 mm/s, accuracy: 5 um, longest_motion: 24 h}
 load:
   driver: simulated
   relays: {1: 16 ohm, 2: 32 ohm, 3: 80 ohm, 4: 160 ohm, 5: 320 ohm, 6: 800 ohm, 7: 1 ohm}
@@ -74,6 +74,7 @@ channels:
     unit: pF
     scale: 20 pF/V
     zero: -6 V
+    properties: {gauge_length: 40 mm, accuracy: 0.1 %}   # the accuracy is its converter's
     simulate:
       {model: stretch-sensor, rest: 100 pF, sensitivity: 2 pF/mm, curvature: 10 %,
        hysteresis: 0.15 mm, lag: 0.2 s, creep: 3 %, noise: 0.02 pF, wear: 2 %}

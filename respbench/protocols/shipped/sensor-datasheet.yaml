@@ -35,4 +35,16 @@ steps:
     duration: 150 cycles               # over 15 min of motion, raise the rig's longest_motion
 
 report:
+  - analysis: datasheet
+    channel: sensor
+    sensitivity: cycles
+    step_response: steps
+    frequency_response: sweep
+    noise: rest
+    durability: durability
+  - {analysis: sensitivity, channel: sensor, steps: cycles}
+  - {analysis: step_response, channel: sensor, steps: steps}
+  - {analysis: frequency_response, channel: sensor, steps: sweep}
+  - {analysis: noise, channel: sensor, steps: rest, sensitivity_steps: cycles}
+  - {analysis: durability, channel: sensor, steps: durability}
   - {analysis: breaths, enabled: no}   # nothing breathes here
