@@ -3,12 +3,14 @@
 import math
 import statistics
 from collections.abc import Iterator, Sequence
+from typing import Annotated
 
 import yaml
 from pydantic import Field
 
 from respbench.analysis.belt_line import fit_belt_line
 from respbench.analysis.waveform import INTEGRATED_KINDS
+from respbench.config.accuracy import accuracy_in
 from respbench.config.errors import BadValueError
 from respbench.config.quantities import is_convertible
 from respbench.config.schema import Millimetres, Schema
@@ -16,9 +18,11 @@ from respbench.dataset.facts import NotMeasurableError, RunFacts
 from respbench.dataset.runs import Run, Step
 from respbench.protocols.plan import Plan
 from respbench.reports.definition import Analysis, ChannelName, Options, StepNames
-from respbench.reports.model import Limit, Method, Missing, Section
+from respbench.reports.model import GradedWarning, Headline, Limit, Method, Missing, Section, graded
 from respbench.sections.common import bench
+from respbench.sections.common.budget import interval_name
 from respbench.sections.common.conditions import load_text, read_condition
+from respbench.sections.studies.circumference_budget import r_budget
 from respbench.sections.studies.circumference_figures import excerpt, figures
 from respbench.sections.studies.circumference_tables import Calibrated, Point, tables
 
@@ -40,6 +44,9 @@ class CircumferenceOptions(Options):
     )
     tape_resolution_mm: Millimetres = Field(
         default=0.5, alias="tape_resolution", ge=0, description="To what the tape is read."
+    )
+    tape_accuracy: Annotated[str, accuracy_in("mm")] = Field(
+        default="", description="As its maker states it, such as 0.3 mm + 0.02 %."
     )
     limits: CircumferenceLimits = Field(
         default=CircumferenceLimits(), description="What makes a pass."
@@ -72,6 +79,7 @@ def measure(run: Run, options: CircumferenceOptions, method: Method) -> Calibrat
         [point.measured_mm or 0.0 for point in usable],
         [point.integral_se for point in usable],
         options.tape_resolution_mm,
+        [point.breaths for point in usable],
     )
     if line is None:
         raise NotMeasurableError(_why_no_line(fitted, options))
@@ -80,6 +88,7 @@ def measure(run: Run, options: CircumferenceOptions, method: Method) -> Calibrat
         channel=channel,
         unit=f"{unit}·s" if run.channel(channel).kind in INTEGRATED_KINDS else unit,
         line=line,
+        budget=r_budget(run, fit_steps[0], channel, line, usable, options.tape_accuracy),
         fitted=fitted,
         tested=[points[step] for step in test_steps],
         excerpts=[excerpt(step, channel, points[step]) for step in _shown(points, fit_steps)],
@@ -118,7 +127,7 @@ def summarise(
     limits, warnings, files = [], [], {}
     for facts, result in results:
         who = f"{bench.run_prefix(facts, count)}{result.channel}"
-        warnings += [f"{who}: {text}" for text in _warnings(result)]
+        warnings += [graded(warning, who) for warning in _warnings(result)]
         if bound is not None:
             subject = f"{who}: largest circumference error"
             limits.append(Limit(subject, result.largest_error_mm(method), bound, "mm"))
@@ -133,17 +142,29 @@ def summarise(
         limits,
         warnings,
         files,
+        _headlines(results[0][1], method) if count == 1 else [],
+        "The belt was calibrated against a tape measure by a straight line through the mean "
+        "inspirations of the mechanical chest, with the uncertainty of its slope evaluated after "
+        "JCGM 100:2008.",
     )
+
+
+def _headlines(result: Calibrated, method: Method) -> list[Headline]:
+    r_cm, expanded = result.line.r_cm, result.budget.expanded
+    interval, name = (r_cm - expanded, r_cm + expanded), interval_name(result.budget)
+    error = [Headline("Largest error", result.largest_error_mm(method), "mm")] * bool(result.tested)
+    return [*error, Headline("R", r_cm, result.r_unit, interval, interval_name=name)]
 
 
 def _warnings(result: Calibrated) -> Iterator[str]:
     points = list({point.number: point for point in (*result.fitted, *result.tested)}.values())
     measured = [point.found for point in points if not isinstance(point.found, Missing)]
     if count := sum(found.reversed_wiring for found in measured):
-        yield (
+        yield GradedWarning(
             f"the wiring is reversed: the signal falls as the stage rises, in {count} of "
             f"{len(measured)} steps. The calibration allows for it, but breaths found in this "
-            "channel are upside down. Swap the leads, or change 'invert' in the rig file."
+            "channel are upside down.",
+            "Swap the leads, or change 'invert' in the rig file.",
         )
     for point in points:
         if not point.is_complete:
@@ -154,9 +175,9 @@ def _warnings(result: Calibrated) -> Iterator[str]:
     if len(result.loads_ohm) > 1:
         yield f"the line was fitted across loads ({fitted}), so no calibration file was written."
     elif others := [load_text(load) for load in tested if load not in result.loads_ohm]:
-        yield (
-            f"the line was fitted at {fitted} but tested at {' and '.join(others)}. "
-            "A calibration holds only at its own load."
+        yield GradedWarning(
+            f"the line was fitted at {fitted} but tested at {' and '.join(others)}.",
+            "A calibration holds only at its own load.",
         )
 
 
@@ -166,9 +187,10 @@ def _tape_warning(points: Sequence[Point]) -> Iterator[str]:
     shares = [tape_mm / moved_mm for tape_mm, moved_mm in pairs if tape_mm and moved_mm]
     low, high = _LIKELY_TAPE_SHARES
     if shares and not low <= (share := statistics.median(shares)) <= high:
-        yield (
-            f"the tape readings are {share:.2g} times the displacement, which no chest gives. "
-            "Check that they are changes of circumference, in the unit that was asked for."
+        yield GradedWarning(
+            f"the tape readings are {share:.2g} times the displacement, which no chest gives.",
+            "Check that they are changes of circumference, in the unit that was asked for.",
+            "grave",
         )
 
 

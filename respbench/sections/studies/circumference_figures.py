@@ -49,6 +49,7 @@ def figures(results: Results, limit_mm: float | None) -> list[Figure]:
                 f"mean.{limit}",
                 partial(_draw_line, result, limit_mm),
                 (7.0, 3.0),
+                key=True,
             ),
             Figure(
                 f"inspirations_{name}",

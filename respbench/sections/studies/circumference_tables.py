@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from respbench.analysis.arrays import Floats
 from respbench.analysis.belt_line import BeltLine
+from respbench.analysis.uncertainty import Budget
 from respbench.dataset.facts import RunFacts
 from respbench.reports.model import Cell, Column, Method, Missing, Row, Table, number_or_missing
 from respbench.sections.common import bench
+from respbench.sections.common.budget import COVERAGE_FACTOR, NOT_STATED, budget_cells, budget_table
 from respbench.sections.common.conditions import (
     CHANNEL,
     DISPLACEMENT,
@@ -20,6 +22,7 @@ from respbench.sections.common.conditions import (
 )
 
 _VOLT_SECONDS = "V·s"
+_UNIT = Column("unit", "Unit", meaning="That of the integral, or of the rise.")
 _NO_TAPE = "there is no tape reading (the answer 'circumference')"
 
 
@@ -52,10 +55,20 @@ class Point:
         return math.nan if isinstance(self.found, Missing) else self.found.strokes.mean
 
     @property
+    def breaths(self) -> int:
+        return 0 if isinstance(self.found, Missing) else len(self.found.strokes)
+
+    @property
     def integral_se(self) -> float:
         if isinstance(self.found, Missing):
             return math.nan
-        return self.found.strokes.sd / math.sqrt(len(self.found.strokes))
+        return self.found.strokes.sd / math.sqrt(self.breaths)
+
+    @property
+    def inspiration_s(self) -> float:
+        if isinstance(self.found, Missing):
+            return math.nan
+        return float((self.found.strokes.peak_s - self.found.strokes.onset_s).mean())
 
 
 @dataclass(frozen=True)
@@ -75,6 +88,7 @@ class Calibrated:
     channel: str
     unit: str  # of the integral, or of the rise of a signal that is not integrated
     line: BeltLine
+    budget: Budget  # of R
     fitted: Sequence[Point]
     tested: Sequence[Point]
     excerpts: Sequence[Excerpt]
@@ -86,6 +100,10 @@ class Calibrated:
     @property
     def is_integral(self) -> bool:
         return self.unit.endswith("·s")
+
+    @property
+    def r_unit(self) -> str:
+        return f"cm/{_as_divisor(self.unit)}"
 
     @property
     def size_name(self) -> str:
@@ -127,7 +145,7 @@ Results = Sequence[tuple[RunFacts, Calibrated]]
 
 
 def tables(results: Results, method: Method, tape_resolution_mm: float) -> list[Table]:
-    made = [_calibration(results, tape_resolution_mm), _points(results)]
+    made = [_calibration(results, tape_resolution_mm), _budgets(results), _points(results)]
     if any(result.tested for _, result in results):
         made += [_accuracy(results), _summary(results, method)]
     return made
@@ -154,30 +172,38 @@ def _table_rows(results: Results, rows: Sequence[Sequence[Row]]) -> list[Row]:
 
 
 def _columns(results: Results, *columns: Column) -> list[Column]:
-    """A column's heading and unit may hold {size} and {unit}."""
+    """A column's heading and unit may hold {size}, {unit} and {r}, which is R's unit."""
     made = {
-        _sized(result, column.name): Column(
-            _sized(result, column.name),
-            column.heading.format(size=result.size_name),
-            column.unit.format(unit=result.unit, per=_as_divisor(result.unit)),
-            column.digits,
+        _sized(result, column.name): replace(
+            column,
+            name=_sized(result, column.name),
+            heading=column.heading.format(size=result.size_name),
+            unit=column.unit.format(unit=result.unit, r=result.r_unit),
         )
         for column in columns
         for _, result in results
     }
     is_plain = all(result.is_in_volt_seconds for _, result in results)
-    return [RUN, CHANNEL, *made.values(), *([] if is_plain else [Column("unit", "Unit")])]
+    return [RUN, CHANNEL, *made.values(), *([] if is_plain else [_UNIT])]
 
 
 def _calibration(results: Results, tape_resolution_mm: float) -> Table:
     columns = _columns(
         results,
         LOAD,
-        Column("n", "Points"),
-        Column("r_cm_per_v_s", "R", "cm/{per}", "#.4g"),
-        Column("r_se_cm_per_v_s", "SE of R", "cm/{per}", "#.2g"),
-        Column("c0_v_s", "C0", "{unit}", "#.3g"),
-        Column("c0_se_v_s", "SE of C0", "{unit}", "#.2g"),
+        Column("n", "Points", meaning="The steps that the line was fitted to."),
+        Column("r_cm_per_v_s", "R", "{r}", "#.4g", "The line's slope."),
+        Column(
+            "r_uncertainty_cm_per_v_s",
+            "Uncertainty of R",
+            "{r}",
+            "#.2g",
+            "Expanded to 95% coverage, from all the sources in the budget.",
+        ),
+        Column("r_se_cm_per_v_s", "SE of R", "{r}", "#.2g", "From scatter and rounding alone."),
+        Column("c0_v_s", "C0", "{unit}", "#.3g", "What the belt loses in each inspiration."),
+        Column("c0_se_v_s", "SE of C0", "{unit}", "#.2g", "From scatter and rounding alone."),
+        *(COVERAGE_FACTOR, NOT_STATED),
     )
     note = (
         "Standard errors (SE) are carried through from the breath-to-breath scatter and the "
@@ -201,17 +227,26 @@ def _calibration_row(result: Calibrated) -> Row:
         "r_se_cm_per_v_s": number_or_missing(line.r_se_cm, one_breath),
         "c0_v_s": line.c0,
         "c0_se_v_s": number_or_missing(line.c0_se, one_breath),
+        "r_uncertainty_cm_per_v_s": result.budget.expanded,
+        **budget_cells(result.budget),
     }
+
+
+def _budgets(results: Results) -> Table:
+    return budget_table(
+        ({"run": facts.number, "channel": result.channel}, "R", result.r_unit, result.budget)
+        for facts, result in results
+    )
 
 
 _POINT_COLUMNS = (
     STEP,
     DISPLACEMENT,
     RATE,
-    Column("n", "n"),
-    Column("integral_v_s", "{size}", "{unit}", "#.4g"),
+    Column("n", "n", meaning="The inspirations that were measured."),
+    Column("integral_v_s", "{size}", "{unit}", "#.4g", "The mean size of an inspiration."),
 )
-_TAPE = Column("measured_mm", "Tape", "mm", ".1f")
+_TAPE = Column("measured_mm", "Tape", "mm", ".1f", "The change in circumference, as typed.")
 
 
 def _point_row(result: Calibrated, point: Point) -> Row:
@@ -220,7 +255,7 @@ def _point_row(result: Calibrated, point: Point) -> Row:
     if isinstance(found, Missing):
         row |= {"n": found, "integral_v_s": found, "integral_sd_v_s": found}
     else:
-        row["n"], row["integral_v_s"] = len(found.strokes), point.integral
+        row["n"], row["integral_v_s"] = point.breaths, point.integral
         row["integral_sd_v_s"] = number_or_missing(found.strokes.sd, "one breath has no spread")
     return row | {
         "measured_mm": number_or_missing(point.measured_mm, _NO_TAPE),
@@ -231,7 +266,7 @@ def _point_row(result: Calibrated, point: Point) -> Row:
 
 
 def _points(results: Results) -> Table:
-    spread = Column("integral_sd_v_s", "SD", "{unit}", "#.2g")
+    spread = Column("integral_sd_v_s", "SD", "{unit}", "#.2g", "Between the inspirations.")
     rows = [[_point_row(result, point) for point in result.fitted] for _, result in results]
     return Table(
         "calibration_points",
@@ -247,9 +282,9 @@ def _accuracy(results: Results) -> Table:
         results,
         *_POINT_COLUMNS,
         _TAPE,
-        Column("calculated_mm", "Belt", "mm", ".2f"),
-        Column("error_mm", "Error", "mm", "+.2f"),
-        Column("in_fit", "In fit"),
+        Column("calculated_mm", "Belt", "mm", ".2f", "The change that the line gives."),
+        Column("error_mm", "Error", "mm", "+.2f", "The belt's less the tape's."),
+        Column("in_fit", "In fit", meaning="Yes if the fit saw this motion and load."),
     )
     rows = [[_point_row(result, point) for point in result.tested] for _, result in results]
     return Table(

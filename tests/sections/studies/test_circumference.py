@@ -140,3 +140,43 @@ def test_an_effort_channel_keeps_its_own_unit(tmp_path):
     assert (line["unit"], row["rise"]) == ("ohm", pytest.approx(6, rel=1e-3))
     assert "r_cm_per_v_s" not in line
     assert not report.sections[0].files
+
+
+def test_the_budget_of_r_equals_the_spread_of_simulated_errors(tmp_path):
+    rig = "{stage: {accuracy: 0.1 mm}, daq: {accuracy: 1 % + 1 mV}}"
+    entry = ENTRY.replace("fit: cal", "fit: cal, tape_accuracy: 0.5 % + 0.2 mm")
+    more = {"provenance": {"rig": rig}, "details": {"source": "daq"}}
+    bench = Bench().move("cal", 4, 12, 0.008, tape_mm=6).move("cal", 30, 12, 0.24, tape_mm=35)
+    report = report_on(bench, tmp_path, entry, **more)
+    random, tape_mm, integrals = (
+        np.random.default_rng(0),
+        np.array([6, 35]),
+        np.array([0.008, 0.24]),
+    )
+
+    def within(limit, points=2):
+        return random.uniform(-limit, limit, (100_000, points))
+
+    def spread(mm=0.0, volt_seconds=0.0):
+        return np.std(np.diff(tape_mm + mm) / np.diff(integrals + volt_seconds) / 10)
+
+    rounding = within(0.25) - within(0.25)
+    tape = tape_mm * within(0.005, 1) + within(0.2) - within(0.2)
+    stage = (within(0.1) - within(0.1)) * tape_mm / [4, 30]
+    daq = integrals * within(0.01, 1) + within(0.001) * 2.4
+    every = spread(rounding + tape + stage, daq)
+    expected = [0, spread(rounding), spread(tape), spread(stage), spread(0.0, daq), every]
+    found = column(report, "uncertainty_budget", "standard_uncertainty")
+    assert found == pytest.approx(expected, rel=0.02, abs=1e-4)
+    (line,) = rows(report, "calibration")
+    assert line["r_uncertainty_cm_per_v_s"] == pytest.approx(1.96 * every, rel=0.02)
+    assert line["not_stated"] == ""
+
+
+def test_accuracies_that_nobody_stated_are_named(tmp_path):
+    report = report_on(calibrated(), tmp_path, details={"source": "daq"})
+    (line,) = rows(report, "calibration")
+    assert line["not_stated"] == "accuracy of the tape, stage, DAQ reading 'chest'"
+    assert line["r_uncertainty_cm_per_v_s"] == pytest.approx(
+        1.96 * line["r_se_cm_per_v_s"], rel=1e-3
+    )
