@@ -6,9 +6,7 @@ from hypothesis import strategies as st
 from respbench.analysis.circuits import bridge_resistance_ohm
 from respbench.analysis.pulses import find_pulses
 from respbench.analysis.strain import (
-    cycle_extremes,
     fit_loop,
-    measure_drift,
     split_loops,
 )
 
@@ -42,14 +40,6 @@ def test_too_little_gives_no_figure():
     assert fit_loop(np.array([0, 0.1]), np.array([1.0, 2.0])) is None
     assert fit_loop(UP_AND_DOWN, np.full(9, 100.0)) is None
     assert np.isnan(fit_loop(UP_AND_DOWN[:5], 1 + UP_AND_DOWN[:5]).hysteresis)
-    assert measure_drift(np.ones((30, 2))) is None
-    assert measure_drift(cycle_extremes(np.ones(10), 100)) is None
-
-
-@given(st.floats(0, 6.3), st.floats(60, 140))
-def test_cycle_extremes_need_no_phase(phase, per_cycle):
-    wave = np.sin(2 * np.pi * np.arange(round(12 * per_cycle)) / per_cycle + phase)
-    assert cycle_extremes(wave, per_cycle) == pytest.approx(np.tile([-1, 1], (12, 1)), abs=0.01)
 
 
 @pytest.mark.parametrize(("idle", "pressed"), [(0, 3), (5, 0)])

@@ -24,7 +24,7 @@ def write(folder, entry, signals, steps, **more):
     return folder / "a.h5"
 
 
-def bench(folder, meter_ohm=4000.0, properties=BRIDGE):
+def bench(folder, meter_ohm=4000.0, properties=BRIDGE, more_steps=()):
     """Gauge factor 2.2, 5% hysteresis, and then 100 cycles that drift."""
     mm = np.r_[0:5, 3:-1:-1].astype(float)
     loop = 4000 * (1 + 0.22 * mm + 0.05 * 0.88 * np.array([0, 0, 0, 0, 0, 0.5, 1, 0.5, 0]))
@@ -36,7 +36,9 @@ def bench(folder, meter_ohm=4000.0, properties=BRIDGE):
     steps.append(step(19, "wear", 18, 218, displacement=(4, "mm"), breathing_rate=(30, "/min")))
     answers = [Answer(0, 0, "resistance", meter_ohm, "ohm")]
     signals = [bridge("strain", ohm, properties)]
-    return analyse("strain_gauge", write(folder, "", signals, steps, answers=answers))
+    return analyse(
+        "strain_gauge", write(folder, "", signals, [*steps, *more_steps], answers=answers)
+    )
 
 
 def test_the_bench_recovers_gauge_factor_hysteresis_and_drift(tmp_path):
@@ -61,6 +63,27 @@ def test_a_bridge_that_the_meter_contradicts_is_doubted(tmp_path):
 def test_a_missing_or_bad_property_is_named(tmp_path, name, text):
     properties = {key: value for key, value in (BRIDGE | {name: text}).items() if value}
     assert f"'{name}'" in bench(tmp_path, properties=properties).warnings[0]
+
+
+def test_a_complaint_about_drift_leaves_the_loops(tmp_path):
+    other = step(20, "wear", 18, 38, displacement=(2, "mm"), breathing_rate=(30, "/min"))
+    report = bench(tmp_path, more_steps=[other])
+    assert column(report, "strain_gauge", "gauge_factor") == pytest.approx([2.2, 2.2])
+    assert "no drift: it needs cycles of one displacement" in report.warnings[0]
+
+
+@pytest.mark.parametrize(("rest_ohm", "metered"), [(-0.2, 0), (0, 0), (0.2, 0), (0.2, 0.21)])
+def test_ohms_that_were_zeroed_give_no_ratio_unless_a_meter_agrees(tmp_path, rest_ohm, metered):
+    ohm = rest_ohm + np.r_[np.repeat([0, 100, 200], RATE_HZ), breaths_of([200] * 3)]
+    steps = [step(i + 1, "pull", i, i + 1, position=(i, "mm")) for i in range(3)]
+    steps.append(step(4, "wear", 3, 15, displacement=(2, "mm"), breathing_rate=(15, "/min")))
+    signals = [signal("s", ohm, RATE_HZ, unit="ohm", properties={"gauge_length": "20 mm"})]
+    answers = [Answer(0, 0, "resistance", metered, "ohm")] * bool(metered)
+    report = analyse("strain_gauge", write(tmp_path, "", signals, steps, answers=answers))
+    assert column(report, "strain_gauge", "gauge_factor") == pytest.approx([1e4] * bool(metered))
+    (drift,) = rows(report, "strain_drift")
+    assert isinstance(drift["baseline_drift_percent"], Missing) != bool(metered)
+    assert drift["swing_drift_percent"] == pytest.approx(0, abs=0.01)
 
 
 def breaths_of(sizes, period_s=4.0):

@@ -8,21 +8,39 @@ import numpy as np
 from pydantic import Field
 
 from respbench.analysis.arrays import Floats
-from respbench.analysis.strain import Loop, cycle_extremes, fit_loop, split_loops
+from respbench.analysis.cycling import alike, ends_of
+from respbench.analysis.descriptive import known_mean
+from respbench.analysis.strain import StrainLoop, fit_loop, split_loops
 from respbench.config.quantities import conversion, is_convertible
 from respbench.config.schema import Millimetres
 from respbench.dataset.facts import NotMeasurableError
 from respbench.dataset.runs import Run, Step
 from respbench.reports.definition import ChannelName, Options, StepNames
-from respbench.reports.model import Method
-from respbench.sections.common.bridge import OHM, channel_property, excitation_v, in_ohms_if_bridge
+from respbench.reports.model import Cell, GradedWarning, Method, Missing, Row
+from respbench.sections.common.bridge import excitation_v
+from respbench.sections.common.cycles import measure_cycles
+from respbench.sections.common.specimens import gauge_length_mm
+from respbench.sections.common.stimulus import (
+    ChannelOptions,
+    SensorSetup,
+    choose_setup,
+    clipped_share,
+    is_whole_value,
+    pair,
+)
+
+_CLIPPED = 0.01
+_ZEROED = "at rest it reads about zero, so it holds a change in ohms and not the resistance"
 
 
 class StrainGaugeOptions(Options):
     channel: ChannelName | None = Field(default=None, description="Else the first effort channel.")
     steps: StepNames = Field(default=(), description="Steps or groups; else all.")
     gauge_length_mm: Millimetres | None = Field(
-        default=None, alias="gauge_length", gt=0, description="Else the channel's property."
+        default=None,
+        alias="gauge_length",
+        gt=0,
+        description="Else the specimen's, else the channel's.",
     )
 
 
@@ -32,57 +50,86 @@ class StrainGaugeResult:
     gauge_length_mm: float
     excitation_v: float | None
     meter_ohm: float | None
-    loops: Sequence[Loop]
+    loops: Sequence[StrainLoop]
     extremes_ohm: Floats  # least and greatest, a row a cycle
-    cycled_strain: float  # NaN without cycles
+    drift: Row  # empty without cycles
+    warnings: Sequence[GradedWarning]
 
 
 def measure(run: Run, options: StrainGaugeOptions, method: Method) -> StrainGaugeResult:
     channel = options.channel or next(iter(run.channels_of_kind("effort")), None)
     if channel is None:
         raise NotMeasurableError("there is no channel of kind effort. Name one as 'channel'")
-    length_mm = options.gauge_length_mm or channel_property(run, channel, "gauge_length", "mm")
+    length_mm = gauge_length_mm(run, channel, options.gauge_length_mm)
     if length_mm is None:
         raise NotMeasurableError(f"'{channel}' needs the property 'gauge_length', such as 20 mm")
-    steps = run.steps(options.steps)
-    moving = [step for step in steps if step.setting("breathing_rate", "/min")]
-    still = [s for s in steps if s not in moving and s.setting("position", "mm") is not None]
-    strain = np.array([step.setting("position", "mm") for step in still], np.float64) / length_mm
-    ohm = np.array([_mean_ohm(run, step, channel) for step in still])
-    loops = [loop for part in split_loops(strain) if (loop := fit_loop(strain[part], ohm[part]))]
-    strokes_mm = {step.setting("displacement", "mm", requested=True) for step in moving}
-    if len(strokes_mm) > 1:
-        raise NotMeasurableError("drift needs cycles of one displacement. Choose them by 'steps'")
-    extremes = np.concatenate([np.empty((0, 2)), *(_cycles(run, s, channel) for s in moving)])
-    if not (loops or np.isfinite(extremes).any()):
-        raise NotMeasurableError(
-            f"'{channel}' gave no resistance at three rising positions, and none in cycles"
-        )
-    cycled = (strokes_mm.pop() or math.nan) / length_mm if strokes_mm else math.nan
-    supply_v, meter_ohm = excitation_v(run, channel), run.answer("resistance", "ohm")
-    return StrainGaugeResult(channel, length_mm, supply_v, meter_ohm, loops, extremes, cycled)
-
-
-def _resistance_ohm(run: Run, step: Step, channel: str) -> Floats:
-    trace = step.overview(in_ohms_if_bridge(run, step, channel)).trace
-    if trace.unit == OHM:
-        return trace.samples
-    if not is_convertible(trace.unit, "ohm"):
+    setup = choose_setup(run, ChannelOptions(analysis=options.analysis, channel=channel))
+    if not is_convertible(setup.unit, "ohm"):
         raise NotMeasurableError(
             f"'{channel}' is not in ohms, so it needs the properties 'bridge_resistor' and "
             "'excitation'"
         )
-    return trace.samples * conversion(trace.unit, "ohm")[0]
+    steps = run.steps(options.steps)
+    moving = [
+        step for step in steps if {"breathing_rate", "displacement"} & step.record.settings.keys()
+    ]
+    still = [s for s in steps if s not in moving and s.setting("position", "mm") is not None]
+    # A complaint about one half of the test must not cost the other half.
+    loops: list[StrainLoop] = []
+    drift: Row = {}
+    extremes, complaints = np.empty((0, 2)), {}
+    try:
+        loops = _loops(run, still, setup, length_mm)
+    except NotMeasurableError as error:
+        complaints["gauge factor"] = str(error)
+    try:
+        extremes, drift = _drift(run, moving, setup, length_mm) if moving else (extremes, drift)
+    except NotMeasurableError as error:
+        complaints["drift"] = str(error)
+    if not (loops or drift):
+        nothing = f"'{channel}' gave no resistance at three rising positions, and none in cycles"
+        raise NotMeasurableError("; ".join(complaints.values()) or nothing)
+    warnings = [
+        GradedWarning(f"{channel} has no {what}: {why}.") for what, why in complaints.items()
+    ]
+    supply_v, meter_ohm = excitation_v(run, channel), run.answer("resistance", "ohm")
+    return StrainGaugeResult(
+        channel, length_mm, supply_v, meter_ohm, loops, extremes, drift, warnings
+    )
 
 
-def _mean_ohm(run: Run, step: Step, channel: str) -> float:
+def _loops(
+    run: Run, steps: Sequence[Step], setup: SensorSetup, length_mm: float
+) -> list[StrainLoop]:
     """A clipped reading is left out, as it would bend the line."""
-    ohm = _resistance_ohm(run, step, channel)
-    is_known = np.isfinite(ohm).any() and step.overview(channel).clipped_fraction < 0.01
-    return float(np.nanmean(ohm)) if is_known else math.nan
+    strain = np.array([step.setting("position", "mm") for step in steps], np.float64) / length_mm
+    is_clipped = [clipped_share(step, setup.channel) >= _CLIPPED for step in steps]
+    read = np.where(is_clipped, np.nan, [pair(run, step, setup).mean_signal for step in steps])
+    parts = split_loops(strain)
+    for known in (read[part][np.isfinite(read[part])] for part in parts):
+        if len(known) and not is_whole_value(run, setup, known[0], float(np.ptp(known))):
+            raise NotMeasurableError(f"{_ZEROED}. Use the analysis sensitivity for its slope")
+    ohm = read * conversion(setup.unit, "ohm")[0]
+    return [loop for part in parts if (loop := fit_loop(strain[part], ohm[part]))]
 
 
-def _cycles(run: Run, step: Step, channel: str) -> Floats:
-    period_s = 60 / (step.setting("breathing_rate", "/min") or math.nan)
-    rate_hz = step.overview(channel).trace.rate_hz
-    return cycle_extremes(_resistance_ohm(run, step, channel), period_s * rate_hz)
+def _drift(
+    run: Run, steps: Sequence[Step], setup: SensorSetup, length_mm: float
+) -> tuple[Floats, Row]:
+    cycled = measure_cycles(run, steps, setup)
+    log = cycled.log
+    if cycled.is_ramp:
+        raise NotMeasurableError("its steps hold no whole cycle")
+    if len(alike(log.travel, 0.02)) > 1:
+        raise NotMeasurableError("it needs cycles of one displacement. Choose them by 'steps'")
+    names = "cycles_compared", "baseline_drift_percent", "swing_drift_percent"
+    cells: dict[str, Cell] = dict.fromkeys(names, Missing("too few cycles show a change"))
+    ends = ends_of(np.arange(len(log)))
+    (least, last_least), (swing, last_swing) = ends.medians(log.least), ends.medians(log.span)
+    if len(log) > 1 and swing > 0 and not math.isnan(last_swing):
+        is_whole = is_whole_value(run, setup, least, swing)
+        baseline = 100 * (last_least / least - 1) if is_whole else Missing(_ZEROED)
+        changes = len(ends.first), baseline, 100 * (last_swing / swing - 1)
+        cells = dict(zip(names, changes, strict=True))
+    cells |= {"cycles": len(log), "strain_percent": 100 * known_mean(log.travel) / length_mm}
+    return np.column_stack([log.least, log.greatest]) * conversion(setup.unit, "ohm")[0], cells

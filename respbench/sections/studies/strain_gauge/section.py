@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from respbench.analysis.strain import Loop, measure_drift
+from respbench.analysis.strain import StrainLoop
 from respbench.dataset.facts import RunFacts
 from respbench.reports import plotting
 from respbench.reports.long_rows import LongRows
@@ -14,11 +14,12 @@ from respbench.reports.model import (
     Cell,
     Column,
     Figure,
+    GradedWarning,
+    Headline,
     Method,
-    Missing,
-    Row,
     Section,
     Table,
+    graded,
     number_or_missing,
 )
 from respbench.sections.common.bench import MAX_RUNS_DRAWN, run_prefix, run_suffix
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
 Results = Sequence[tuple[RunFacts, StrainGaugeResult]]
 _METER_TOLERANCE = 0.03
 _MAX_LOOPS_DRAWN = 6
-_STRAIN = Column("strain_percent", "Strain up to", "%", ".1f")
+_STRAIN = Column("strain_percent", "Strain up to", "%", ".1f", meaning="The greatest strain.")
 
 
 def summarise(results: Results, options: StrainGaugeOptions, method: Method) -> Section:
@@ -57,11 +58,28 @@ def summarise(results: Results, options: StrainGaugeOptions, method: Method) -> 
         [table for table in tables if len(table.rows)],
         figures,
         warnings=[
-            f"{run_prefix(facts, len(results))}{text}"
+            graded(warning, facts.label if len(results) > 1 else "")
             for facts, found in results
-            for text in _warnings(found)
+            for warning in _warnings(found)
         ],
+        headlines=_headlines(results[0][1]) if len(results) == 1 else [],
+        methods_sentence="The gauge factor was the least-squares slope of the relative change in "
+        "resistance against strain, read at rest at each of several rising positions.",
     )
+
+
+def _headlines(found: StrainGaugeResult) -> list[Headline]:
+    cells = {**(_loop_cells(found.loops[-1], found.loops[0]) if found.loops else {}), **found.drift}
+    shown = {
+        "gauge_factor": ("Gauge factor, last loop", ""),
+        "hysteresis_percent": ("Hysteresis, last loop", "%"),
+        "swing_drift_percent": ("Change in swing", "%"),
+    }
+    return [
+        Headline(label, value, unit)
+        for name, (label, unit) in shown.items()
+        if isinstance(value := cells.get(name), float)
+    ]
 
 
 def _who(facts: RunFacts, found: StrainGaugeResult) -> dict[str, Cell]:
@@ -75,13 +93,38 @@ def _loops_table(results: Results) -> Table:
         for i, loop in enumerate(found.loops)
     ]
     columns = [
-        *(RUN, CHANNEL, Column("loop", "Loop"), _STRAIN),
-        Column("rest_ohm", "R₀", "Ω", ".1f"),
-        Column("gauge_factor", "Gauge factor", digits=".3f"),
-        Column("r2", "R²", digits=".4f"),
-        Column("nonlinearity_percent", "Nonlinearity", "% FS", ".2f"),
-        Column("hysteresis_percent", "Hysteresis", "% FS", ".2f"),
-        Column("error_percent_strain", "Error by the first loop's line", "% strain", ".2f"),
+        *(RUN, CHANNEL, Column("loop", "Loop", meaning="Its number, from 1."), _STRAIN),
+        Column("rest_ohm", "R₀", "Ω", ".1f", meaning="The resistance at the loop's start."),
+        Column(
+            "gauge_factor",
+            "Gauge factor",
+            digits=".3f",
+            meaning="The slope of ΔR/R₀ on strain while stretching.",
+        ),
+        Column(
+            "r2", "R²", digits=".4f", meaning="The share of the variance that the line explains."
+        ),
+        Column(
+            "nonlinearity_percent",
+            "Nonlinearity",
+            "% FS",
+            ".2f",
+            meaning="The farthest stretching reading from the line.",
+        ),
+        Column(
+            "hysteresis_percent",
+            "Hysteresis",
+            "% FS",
+            ".2f",
+            meaning="The widest gap between stretching and releasing.",
+        ),
+        Column(
+            "error_percent_strain",
+            "Error by the first loop's line",
+            "% strain",
+            ".2f",
+            meaning="The largest error in strain, read by the first loop's line.",
+        ),
     ]
     note = (
         "FS is the full-scale change in resistance. Nonlinearity is the greatest distance from "
@@ -93,7 +136,7 @@ def _loops_table(results: Results) -> Table:
     )
 
 
-def _loop_cells(loop: Loop, first: Loop) -> dict[str, Cell]:
+def _loop_cells(loop: StrainLoop, first: StrainLoop) -> dict[str, Cell]:
     error = math.nan if loop is first else 100 * first.strain_error(loop)
     return {
         "strain_percent": 100 * float(loop.strain.max()),
@@ -109,24 +152,33 @@ def _loop_cells(loop: Loop, first: Loop) -> dict[str, Cell]:
 
 
 def _drift_table(results: Results) -> Table:
-    rows: list[Row] = []
-    for facts, found in results:
-        if not len(found.extremes_ohm):
-            continue
-        drift, why = measure_drift(found.extremes_ohm), Missing("too few cycles show a change")
-        rows.append(
-            _who(facts, found)
-            | {"cycles": len(found.extremes_ohm)}
-            | {"strain_percent": number_or_missing(100 * found.cycled_strain, "it was not set")}
-            | {"cycles_compared": drift.cycles_compared if drift else why}
-            | {"baseline_drift_percent": 100 * drift.baseline if drift else why}
-            | {"swing_drift_percent": 100 * drift.swing if drift else why}
-        )
+    rows = [_who(facts, found) | dict(found.drift) for facts, found in results if found.drift]
     columns = [
-        *(RUN, CHANNEL, Column("cycles", "Cycles"), _STRAIN),
-        Column("cycles_compared", "Cycles compared at each end"),
-        Column("baseline_drift_percent", "Change in least resistance", "%", "+.2f"),
-        Column("swing_drift_percent", "Change in swing", "%", "+.2f"),
+        *(
+            RUN,
+            CHANNEL,
+            Column("cycles", "Cycles", meaning="The whole cycles that were recorded."),
+            _STRAIN,
+        ),
+        Column(
+            "cycles_compared",
+            "Cycles compared at each end",
+            meaning="Their medians stand for the start and the end.",
+        ),
+        Column(
+            "baseline_drift_percent",
+            "Change in least resistance",
+            "%",
+            "+.2f",
+            meaning="Of the first cycles' least resistance.",
+        ),
+        Column(
+            "swing_drift_percent",
+            "Change in swing",
+            "%",
+            "+.2f",
+            meaning="Of the first cycles' swing.",
+        ),
     ]
     return Table("strain_drift", "Drift over cycles", columns, rows, role="key")
 
@@ -141,10 +193,25 @@ def _bridge_table(results: Results) -> Table:
         for facts, found in results
     ]
     columns = [
-        *(RUN, CHANNEL, Column("gauge_length_mm", "Gauge length", "mm")),
-        Column("excitation_v", "Excitation", "V", ".3f"),
-        Column("bridge_ohm", "Unstrained, by the bridge", "Ω", ".1f"),
-        Column("meter_ohm", "By the multimeter", "Ω", ".1f"),
+        *(
+            RUN,
+            CHANNEL,
+            Column(
+                "gauge_length_mm",
+                "Gauge length",
+                "mm",
+                meaning="The unstrained length between the clamps.",
+            ),
+        ),
+        Column("excitation_v", "Excitation", "V", ".3f", meaning="The bridge's supply."),
+        Column(
+            "bridge_ohm",
+            "Unstrained, by the bridge",
+            "Ω",
+            ".1f",
+            meaning="The first loop's first reading.",
+        ),
+        Column("meter_ohm", "By the multimeter", "Ω", ".1f", meaning="The answer 'resistance'."),
     ]
     return Table("strain_bridge", "The bridge against the multimeter", columns, rows)
 
@@ -159,10 +226,16 @@ def _data_tables(results: Results) -> list[Table]:
         least, greatest = found.extremes_ohm.T
         counted = {"cycle": np.arange(len(least)) + 1, "min_ohm": least, "max_ohm": greatest}
         cycles.add(_who(facts, found), counted, dict.fromkeys(counted, "samples are missing"))
-    point = [Column("loop", "Loop"), Column("strain_percent", "Strain", "%")]
-    point.append(Column("resistance_ohm", "Resistance", "Ω"))
-    cycle = [Column("cycle", "Cycle"), Column("min_ohm", "Least", "Ω")]
-    cycle.append(Column("max_ohm", "Greatest", "Ω"))
+    point = [
+        Column("loop", "Loop", meaning="Its number, from 1."),
+        Column("strain_percent", "Strain", "%", meaning="The position over the gauge length."),
+    ]
+    point.append(Column("resistance_ohm", "Resistance", "Ω", meaning="The step's mean."))
+    cycle = [
+        Column("cycle", "Cycle", meaning="Its number, from 1."),
+        Column("min_ohm", "Least", "Ω", meaning="The cycle's least resistance."),
+    ]
+    cycle.append(Column("max_ohm", "Greatest", "Ω", meaning="The cycle's greatest resistance."))
     return [
         Table("strain_points", "Every reading", [RUN, CHANNEL, *point], points, role="data"),
         Table("strain_cycles", "Every cycle", [RUN, CHANNEL, *cycle], cycles, role="data"),
@@ -174,18 +247,20 @@ def _unstrained_ohm(found: StrainGaugeResult) -> float | None:
     return first.rest_ohm if first and abs(first.strain[0]) < 1e-3 else None
 
 
-def _warnings(found: StrainGaugeResult) -> Iterator[str]:
+def _warnings(found: StrainGaugeResult) -> Iterator[GradedWarning]:
+    yield from found.warnings
     bridge_ohm, meter_ohm = _unstrained_ohm(found), found.meter_ohm
     if bridge_ohm and meter_ohm and abs(bridge_ohm / meter_ohm - 1) > _METER_TOLERANCE:
-        yield (
+        yield GradedWarning(
             f"{found.channel} reads {bridge_ohm:.0f} Ω through the bridge and {meter_ohm:.0f} Ω on "
-            "the multimeter, so its gauge factor is in doubt. Check bridge_resistor, the "
-            "excitation and any amplifier's gain."
+            "the multimeter, so its gauge factor is in doubt.",
+            "Check bridge_resistor, the excitation and any amplifier's gain.",
+            "grave",
         )
     if any(loop.gauge_factor < 0 for loop in found.loops):
-        yield (
-            f"{found.channel} falls as it is stretched. If the bridge's leads are swapped, its "
-            "ohms are wrong: give the channel 'invert: yes'."
+        yield GradedWarning(
+            f"{found.channel} falls as it is stretched.",
+            "If the bridge's leads are swapped, its ohms are wrong: give it 'invert: yes'.",
         )
 
 
@@ -210,7 +285,7 @@ def _loops_figure(found: StrainGaugeResult, suffix: str, prefix: str) -> Figure:
         f"Resistance against strain ({prefix}{found.channel}, R₀ = {first.rest_ohm:.0f} Ω). "
         "Filled: stretching. Open: releasing. Right: what each loop's straight line leaves."
     )
-    return Figure(f"strain_loops{suffix}", caption, draw, (7.0, 2.9))
+    return Figure(f"strain_loops{suffix}", caption, draw, (7.0, 2.9), key=True)
 
 
 def _drift_figure(found: StrainGaugeResult, suffix: str, prefix: str) -> Figure:
