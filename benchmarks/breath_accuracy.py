@@ -8,7 +8,6 @@ inspiration, in seconds). NeuroKit2 and physio are scored too if they are instal
 
 import argparse
 import importlib.util
-import itertools
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -18,17 +17,10 @@ import numpy as np
 
 from respbench.analysis import detect_breaths
 from respbench.analysis.arrays import Floats
-from respbench.analysis.breaths import Tuning, detect_with
 
 RATE_HZ = 125.0
 TOLERANCE_S = 1.0
 WINDOW_S = 30.0
-GRID = [
-    Tuning(*values)
-    for values in itertools.product(
-        (1.9, 2.3, 2.8), (0.35, 0.5, 0.65), (0.15, 0.2, 0.25, 0.3), (0.5, 0.75, 1.0)
-    )
-]
 
 
 class Record(NamedTuple):
@@ -97,28 +89,6 @@ def pooled(tallies: Sequence[Tally]) -> Score:
 
 def score(records: Sequence[Record], detect: Callable[[Floats], Floats]) -> Score:
     return pooled([tally(record, detect(record.signal)) for record in records])
-
-
-def cross_validate(records: Sequence[Record]) -> tuple[Tuning, dict[str, Score]]:
-    """Return the best of the grid, and scores: its own, with each record held out, the worst."""
-    table = {
-        tuning: [tally(r, detect_with(tuning, r.signal, RATE_HZ, "effort").peak_s) for r in records]
-        for tuning in GRID
-    }
-
-    def best(left_out: int | None) -> Tuning:
-        def merit(tuning: Tuning) -> tuple[float, float]:
-            result = pooled([row for index, row in enumerate(table[tuning]) if index != left_out])
-            return result.f1, -result.rate_mae_per_min
-
-        return max(GRID, key=merit)
-
-    f1, worst_f1, errors = zip(*map(pooled, table.values()), strict=True)
-    return best(None), {
-        "best setting": pooled(table[best(None)]),
-        "each record held out": pooled([table[best(i)][i] for i in range(len(records))]),
-        "worst of any setting": Score(min(f1), min(worst_f1), max(errors)),
-    }
 
 
 def generator_voltage(chest: Floats, rate_hz: float, stiction: float, seed: int = 0) -> Floats:
@@ -202,9 +172,6 @@ def main() -> None:
 
     print("detector | F1 | worst record | rate MAE, per min")
     print("respbench |", score(records, lambda x: detect_breaths(x, RATE_HZ).peak_s))
-    chosen, scores = cross_validate(records)
-    for name, result in scores.items():
-        print(f"respbench, {name} |", result)
     generators = {slips: [as_generator(r, slips) for r in records] for slips in (4, 8, 20)}
     for slips, voltages in generators.items():
         result = score(voltages, lambda x: detect_breaths(x, RATE_HZ, "velocity").peak_s)
@@ -212,7 +179,6 @@ def main() -> None:
     with warnings.catch_warnings(action="ignore"):
         for name, detect in installed_peers().items():
             print(name, "|", score(records, detect))
-    print(f"\nbest of the grid: {chosen}\nshipped:          {Tuning()}\n")
 
     for kind, real in (("effort", records), ("velocity", generators[8])):
         print(f"{kind}: {unanswered_percent(real, kind):.1f}% of lone 30 s windows unanswered")

@@ -16,7 +16,7 @@ from respbench.acquisition.interface import (
     RunView,
 )
 from respbench.archive.records import SignalInfo
-from respbench.config.schema import BREATHING_KINDS, REFERENCE_UNITS
+from respbench.config.schema import BREATHING_KINDS, REFERENCE_UNITS, VOLUME_KINDS
 from respbench.protocols.plan import Plan, PlannedStep
 
 _LOOK_INTERVAL_S = 0.5
@@ -149,6 +149,7 @@ class Alarms(OperatorInterface):
         if watch.info.kind in BREATHING_KINDS:
             yield SignalFault.CLIPPED, watch.is_clipped(since_s)
             yield SignalFault.FLAT, watch.is_flat(since_s, period_s)
+        if watch.info.kind in VOLUME_KINDS:  # a gas has another shape, and arrives late
             disagrees = watch.disagrees(reference, since_s, period_s) if reference else None
             yield SignalFault.DISAGREES, disagrees
 

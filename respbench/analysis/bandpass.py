@@ -1,47 +1,39 @@
-"""Zero-phase filters, most of which follow the breathing rate."""
+"""Zero-phase filters."""
 
-from functools import lru_cache
+from functools import cache
 
 import numpy as np
 import scipy
 
-from respbench.analysis.arrays import Floats, fill_gaps, trend
-from respbench.analysis.rhythm import Rhythm
+from respbench.analysis.arrays import Floats, fill_gaps
 
-FOOTSTEP_CUTOFF_HZ = 1.27  # passes 60/min, stops the sway of running at 1.5 Hz
-
-
-def low_pass_breathing(volume: Floats, rate_hz: float) -> Floats:
-    """Remove everything that is faster than the fastest breathing."""
-    if rate_hz < 2.5 * FOOTSTEP_CUTOFF_HZ:
-        return volume
-    return _low_pass(volume, 10, FOOTSTEP_CUTOFF_HZ / rate_hz)
+_POINTS = 10
 
 
-def smoothed(volume: Floats, rhythm: Rhythm, harmonics: float) -> Floats:
-    """Low-pass at `harmonics` times the fastest nearby breathing rate."""
-    points = 40
-    fastest = scipy.ndimage.maximum_filter1d(rhythm.breaths_per_sample, 3)
-    grid = breath_grid(rhythm.centre, fastest, len(volume), points)
-    index = np.arange(len(volume), dtype=np.float64)
-    return np.interp(index, grid, _low_pass(np.interp(grid, index, volume), 4, harmonics / points))
+def low_passed(
+    samples: Floats, knots: Floats, cycles_per_sample: Floats, order: int, padtype: str
+) -> Floats:
+    """A Butterworth low-pass whose cut-off changes: it is given at the samples numbered `knots`.
+
+    The signal is resampled to a fixed number of points in a cycle, where a fixed filter will do.
+    """
+    index = np.arange(len(samples), dtype=np.float64)
+    grid = cycle_grid(knots, cycles_per_sample, len(samples), _POINTS)
+    passed = scipy.signal.sosfiltfilt(
+        _butterworth(order),
+        np.interp(grid, index, samples),
+        padtype=padtype,
+        padlen=min(len(grid) - 1, order * _POINTS),
+    )
+    return np.asarray(np.interp(index, grid, passed))
 
 
-def baseline(smooth: Floats, rhythm: Rhythm, share: float) -> Floats:
-    """Return what moves more slowly than `share` times the slowest nearby breathing rate."""
-    points = 16
-    slowest = scipy.ndimage.minimum_filter1d(rhythm.breaths_per_sample, 3)
-    grid = breath_grid(rhythm.centre, slowest, len(smooth), points)
-    index = np.arange(len(smooth), dtype=np.float64)
-    return np.interp(index, grid, trend(np.interp(grid, index, smooth), share / points))
-
-
-def breath_grid(centre: Floats, breaths_per_sample: Floats, length: int, points: int) -> Floats:
-    """Return positions, `points` to a breath. On them a fixed filter follows the rate."""
-    knots = np.r_[0, centre, length - 1]
-    pace = np.interp((knots[1:] + knots[:-1]) / 2, centre, breaths_per_sample)
-    phase = np.r_[0, np.cumsum(pace * np.diff(knots))]
-    return np.interp(np.linspace(0, phase[-1], 2 + int(phase[-1] * points)), phase, knots)
+def cycle_grid(knots: Floats, cycles_per_sample: Floats, length: int, points: int) -> Floats:
+    """Return places from the first sample to the last, `points` to a cycle."""
+    edges = np.r_[0, knots, length - 1]
+    pace = np.interp((edges[1:] + edges[:-1]) / 2, knots, cycles_per_sample)
+    phase = np.r_[0, np.cumsum(pace * np.diff(edges))]
+    return np.interp(np.linspace(0, phase[-1], 2 + int(phase[-1] * points)), phase, edges)
 
 
 def band_passed(samples: Floats, rate_hz: float, band_hz: tuple[float, float]) -> Floats:
@@ -54,14 +46,7 @@ def band_passed(samples: Floats, rate_hz: float, band_hz: tuple[float, float]) -
     return np.where(np.isnan(samples), np.nan, passed)
 
 
-def _low_pass(samples: Floats, order: int, cycles_per_sample: float) -> Floats:
-    padding = min(len(samples) - 1, round(order / cycles_per_sample))
-    sections = _butterworth(order, cycles_per_sample)
-    filtered: Floats = scipy.signal.sosfiltfilt(sections, samples, padtype="even", padlen=padding)
-    return filtered
-
-
-@lru_cache(maxsize=16)
-def _butterworth(order: int, cycles_per_sample: float) -> Floats:
-    sections: Floats = scipy.signal.butter(order, cycles_per_sample, fs=1, output="sos")
+@cache
+def _butterworth(order: int) -> Floats:
+    sections: Floats = scipy.signal.butter(order, 1, fs=_POINTS, output="sos")
     return sections

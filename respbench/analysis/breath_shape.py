@@ -9,7 +9,9 @@ from respbench.analysis.arrays import Bools, Floats, Indices
 
 APNOEA_S = 10.0
 TOP_SHARES = (0.02, 0.12)  # how much of a breath counts as its top, when clean and when noisy
-LEVEL_SHARE = 0.005
+LEVEL_SHARE = 0.015
+HELD_SHARE = 0.75
+PLATEAU_LEAN = 0.75  # how far along a broad top inspiration ends
 EDGE_CLEARANCE = 0.2  # of an inspiration: a generator may stick for that long on its way
 FILTER_EDGE_S = 0.5
 
@@ -27,7 +29,7 @@ class Shapes(NamedTuple):
 
 def leftover_drift(smooth: Floats, turns: Indices) -> Floats:
     """Return the integral of a flow's remaining offset, taken from the way its troughs wander."""
-    troughs = turns[::2]
+    troughs = _extremes(smooth, turns)[::2]
     if len(troughs) > 3:
         troughs = troughs[1:-1]
     troughs = troughs[(troughs > 0) & (troughs < len(smooth) - 1)]
@@ -41,7 +43,7 @@ def leftover_drift(smooth: Floats, turns: Indices) -> Floats:
 
 
 def measure_shapes(
-    volume: Floats, smooth: Floats, turns: Indices, rate_hz: float, plateau_lean: float
+    volume: Floats, smooth: Floats, turns: Indices, rate_hz: float, *, is_gas: bool
 ) -> Shapes:
     """Measure the breaths whose troughs and peaks lie near `turns`."""
     # Moved towards its smoothed self no further than it ever backtracks, a clean breath of any
@@ -56,15 +58,21 @@ def measure_shapes(
     size = np.minimum(rise, fall)
     top = np.clip(noise[peaks], TOP_SHARES[0] * size, TOP_SHARES[1] * size)
     arrival, middle, plateau = climb.top(peaks, top)
+    filling, full = (climb.before(peaks, share * rise) for share in (0.4, 0.1))
+    full_for = climb.after(peaks, 0.1 * size) - full
     # A dead level top is a clipped signal or a stuck generator, and hides where the turn was.
-    probes = (middle[:, None] + plateau[:, None] * [-0.25, 0, 0.25]).astype(np.intp)
+    probes = (full[:, None] + full_for[:, None] * [0.25, 0.5, 0.75]).astype(np.intp)
     hidden = np.ptp(volume[probes], axis=1) < LEVEL_SHARE * size
-    peak = middle + np.where(hidden, 0, plateau_lean - 0.5) * plateau
-    held = plateau > min(0.75 * np.median(np.diff(troughs)), APNOEA_S * rate_hz)
-    peak = np.where(held, arrival, peak)
+    peak = np.where(hidden, full + full_for / 2, middle + (PLATEAU_LEAN - 0.5) * plateau)
+    # Inspiration is over once the lungs are full, however long they then stay so.
+    held = full_for > min(HELD_SHARE * np.median(np.diff(troughs)), APNOEA_S * rate_hz)
+    peak = np.where(held, np.minimum(peak, 2 * full - filling), peak)
 
     bottom = _vertex(shape, troughs)
     onset = np.maximum(bottom[:-1], climb.leaving(troughs[:-1], rise))
+    if is_gas:  # fresh air reads the same until expiration starts, however long that takes
+        peak = np.maximum(climb.leaving(peaks, fall), arrival)
+        onset = np.where(peak - onset > APNOEA_S * rate_hz, peak - np.median(peak - onset), onset)
     settled = np.minimum(bottom[1:], climb.settling(troughs[1:], fall))
     end = np.r_[onset[1:], bottom[-1]]
     end = np.where(end - settled > APNOEA_S * rate_hz, settled, end)
@@ -84,8 +92,8 @@ class _Climb:
 
     def top(self, peaks: Indices, depth: Floats) -> tuple[Floats, Floats, Floats]:
         """Return each top's start and middle, and how much wider it is than a parabola's."""
-        arrival, departure = self._before(peaks, depth), self._after(peaks, depth)
-        wide = self._after(peaks, 4 * depth) - self._before(peaks, 4 * depth)
+        arrival, departure = self.before(peaks, depth), self.after(peaks, depth)
+        wide = self.after(peaks, 4 * depth) - self.before(peaks, 4 * depth)
         width = departure - arrival
         plateau = np.clip(2 * width - wide, 0, np.maximum(width, 0))
         return arrival, (arrival + departure) / 2, plateau
@@ -95,18 +103,18 @@ class _Climb:
 
         A long rest may wander by more than 5%, so the pace of the steep part sets a limit.
         """
-        low, mid, high = (self._after(troughs, share * rise) for share in (0.05, 0.2, 0.5))
+        low, mid, high = (self.after(troughs, share * rise) for share in (0.05, 0.2, 0.5))
         return np.maximum(2 * low - mid, mid - 3 * (high - mid))
 
     def settling(self, troughs: Indices, fall: Floats) -> Floats:
         """Return where each fall ends, likewise."""
-        low, mid, high = (self._before(troughs, share * fall) for share in (0.05, 0.2, 0.5))
+        low, mid, high = (self.before(troughs, share * fall) for share in (0.05, 0.2, 0.5))
         return np.minimum(2 * low - mid, mid + 3 * (mid - high))
 
-    def _before(self, turns: Indices, distance: Floats) -> Floats:
+    def before(self, turns: Indices, distance: Floats) -> Floats:
         return _crossing(self._first_reached, self._level[turns] - distance)
 
-    def _after(self, turns: Indices, distance: Floats) -> Floats:
+    def after(self, turns: Indices, distance: Floats) -> Floats:
         return _crossing(self._last_left, self._level[turns] + distance)
 
 

@@ -6,25 +6,21 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from respbench.analysis.arrays import Bools, Floats, runs, short_runs
-from respbench.analysis.bandpass import baseline, low_pass_breathing, smoothed
+from respbench.analysis.arrays import Bools, Floats, block_means, runs, short_runs
 from respbench.analysis.breath_shape import Shapes, leftover_drift, measure_shapes
 from respbench.analysis.conditioning import Conditioned, condition
-from respbench.analysis.rhythm import Rhythm, find_rhythm
-from respbench.analysis.turns import find_turns, min_swing
-from respbench.analysis.waveform import (
-    INTEGRATED_KINDS,
-    TimeSeries,
-    checked_samples,
-    working_factor,
-    working_means,
-)
+from respbench.analysis.rhythm import find_rhythm
+from respbench.analysis.swing_floor import swing_floor
+from respbench.analysis.swings import Swings, find_swings
+from respbench.analysis.turns import find_turns
+from respbench.analysis.waveform import TimeSeries, checked_samples, working_means
 
 MIN_S = 5.0
 MIN_SAMPLES = 10
+SEARCH_RATE_HZ = 10.0
 SLOWEST_SAMPLING_HZ = 0.5
 MAX_PHASE_S = 20.0
-MEASURING_HARMONICS = 5.0
+MAX_PAUSE_S = 100.0  # few people hold their breath for longer, and many sensors come off
 
 MISSING = "samples are missing"
 FLAT = "the signal is flat"
@@ -103,37 +99,25 @@ class Breaths:
         )
 
 
-@dataclass(frozen=True)
-class Tuning:
-    """The parameters that are chosen on labelled recordings, by cross-validation."""
-
-    harmonics: float = 2.3  # the low-pass, in multiples of the breathing rate
-    baseline_share: float = 0.5  # the high-pass, likewise
-    min_depth: float = 0.2  # the smallest breath in its turn, as a share of its neighbours
-    plateau_lean: float = 0.75  # how far along a broad top inspiration ends
-
-
 def detect_breaths(signal: ArrayLike, rate_hz: float, kind: str = "effort") -> Breaths:
-    """Find breaths at 4 to 60/min in a signal of kind effort, velocity, flow or volume.
+    """Find breaths at 3 to 120/min in `signal`, which is sampled evenly at `rate_hz`.
 
-    A signal without any gives an empty result with a `reason`. Only a wrong call raises
+    `kind` is effort or volume (rises on inspiration), velocity or flow (positive on inspiration),
+    co2 (rises on expiration), or acceleration (one axis, or an axis to a column). NaN is a gap.
+
+    A signal without breaths gives an empty result with a `reason`. Only a wrong call raises
     ValueError: another kind, a rate that is not above zero, or several channels at once.
+
+    >>> len(detect_breaths(-np.cos(np.linspace(0, 20 * np.pi, 1000)), rate_hz=25))
+    10
     """
-    return detect_with(Tuning(), signal, rate_hz, kind)
-
-
-def detect_with(tuning: Tuning, signal: ArrayLike, rate_hz: float, kind: str) -> Breaths:
-    """Do the work of `detect_breaths`; apart from it, only the cross-validation calls this."""
     samples = checked_samples(signal, rate_hz, kind)
-    means = working_means(samples, rate_hz)
+    means = working_means(samples, rate_hz, kind)
     duration_s = len(samples) / float(rate_hz)
     if reason := _why_unusable(means, duration_s):
         return _no_breaths(reason, duration_s)
-    clean = condition(samples, means, working_factor(rate_hz), kind in INTEGRATED_KINDS)
-    rhythm = find_rhythm(clean)
-    if rhythm is None:
-        return _no_breaths(NOISE, duration_s)
-    shapes, noisy = _find_shapes(clean, rhythm, tuning)
+    clean = condition(samples, rate_hz, means, kind)
+    shapes, noisy = _find_shapes(clean, is_gas=kind == "co2")
     if shapes is None:
         return _no_breaths(NOISE, duration_s)
 
@@ -161,23 +145,33 @@ def _no_breaths(reason: str, duration_s: float) -> Breaths:
     return Breaths(none, none, none, none, none, none > 0, spans, reason)
 
 
-def _find_shapes(clean: Conditioned, rhythm: Rhythm, tuning: Tuning) -> tuple[Shapes | None, Bools]:
+def _find_shapes(clean: Conditioned, *, is_gas: bool) -> tuple[Shapes | None, Bools]:
     """Return the breaths of every usable stretch, and which samples were too noisy to search."""
     volume, rate_hz = clean.volume.samples, clean.volume.rate_hz
-    steady = low_pass_breathing(volume, rate_hz)
-    smooth = smoothed(steady, rhythm, tuning.harmonics)
-    fine = smoothed(steady, rhythm, MEASURING_HARMONICS)
-    swing = smooth - baseline(smooth, rhythm, tuning.baseline_share)
-    least, noisy = min_swing(clean.volume, swing, rhythm, tuning.min_depth)
+    # Breaths are found at a lower rate than they are measured at, which saves half the work.
+    step = max(1, int(rate_hz / SEARCH_RATE_HZ))
+    coarse = TimeSeries(block_means(volume, step), rate_hz / step, 0.0)
+    hum_power = block_means(clean.hum**2, step) * (step**2 if clean.integrated else 1)
+    rhythm = find_rhythm(coarse, hum_power, is_velocity=clean.integrated)
+    if rhythm is None:
+        return None, clean.gap
+    swings = find_swings(coarse, rhythm, is_gas=is_gas)
+    floor, noisy = swing_floor(swings, coarse.rate_hz, rhythm, is_gas=is_gas)
+    noisy = np.repeat(np.r_[noisy, noisy[-1]], step)[: len(volume)]
+    centres = step * np.arange(len(floor)) + (step - 1) / 2
     found = []
     for start, stop in runs(~clean.gap & ~noisy):
-        part = slice(start, stop)
-        turns = find_turns(swing[part], smooth[part], least[part])
+        part = slice(-(-start // step), stop // step)
+        turns = find_turns(Swings._make(column[part] for column in swings), floor[part])
         if len(turns) < 3:
             continue
-        drift = leftover_drift(fine[part], turns) if clean.integrated else 0.0
+        turns = (turns + part.start) * step - start
+        smooth = np.interp(
+            np.arange(start, stop, dtype=np.float64), centres[part], swings.fine[part]
+        )
+        drift = leftover_drift(smooth, turns) if clean.integrated else 0.0
         onset, peak, end, rise, fall, whole = measure_shapes(
-            volume[part] - drift, fine[part] - drift, turns, rate_hz, tuning.plateau_lean
+            volume[start:stop] - drift, smooth - drift, turns, rate_hz, is_gas=is_gas
         )
         found.append(Shapes(onset + start, peak + start, end + start, rise, fall, whole))
     if not found:
@@ -196,7 +190,7 @@ def _real(shapes: Shapes, clean: Conditioned, noisy: Bools) -> Shapes | None:
     flat_middles = runs(clean.flat).mean(axis=1)
     whole = whole & (np.searchsorted(flat_middles, onset) == np.searchsorted(flat_middles, end))
     kept = Shapes._make(column[real] for column in shapes._replace(whole=whole))
-    return kept if real.any() else None
+    return kept if len(kept.peak) > 1 or kept.whole.any() else None
 
 
 def _unusable_spans(
@@ -206,7 +200,7 @@ def _unusable_spans(
     wave = clean.volume
     still = np.zeros_like(noisy)
     pauses = np.c_[np.r_[0, shapes.end], np.r_[shapes.onset, len(still)]].round().astype(np.intp)
-    for start, stop in pauses[np.diff(pauses).ravel() > MAX_PHASE_S * wave.rate_hz]:
+    for start, stop in pauses[np.diff(pauses).ravel() > MAX_PAUSE_S * wave.rate_hz]:
         still[start:stop] = True
     taken = clean.gap | clean.flat | noisy
     still &= ~taken

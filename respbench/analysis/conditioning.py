@@ -9,10 +9,16 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from respbench.analysis.arrays import Bools, Floats, fill_gaps, runs, short_runs
-from respbench.analysis.waveform import TimeSeries, integral
+from respbench.analysis.waveform import (
+    INTEGRATED_KINDS,
+    TimeSeries,
+    integral,
+    working_factor,
+    working_means,
+)
 
 BRIDGED_GAP_S = 0.3
-FLAT_S = 10.0  # longer than either phase of a breath at 4/min
+FLAT_S = 10.0  # longer than a clipped top at 3/min
 JUMP_S = 0.2
 SHIFT_S = 0.7  # a belt that slips takes longer, but then stays where it is
 JUMP_RATIO = 4.0
@@ -27,15 +33,14 @@ class Conditioned:
     volume: TimeSeries
     scale: float
     integrated: bool
-    ripple: Floats  # a sample of what averaging down to the working rate took out
+    hum: Floats  # a sample of what averaging down to the working rate took out
     gap: Bools
     flat: Bools
 
 
-def condition(
-    samples: NDArray[Any], means: TimeSeries, factor: int, integrate: bool
-) -> Conditioned:
-    """Prepare `means`, the means of each `factor` samples, which must not all be the same."""
+def condition(samples: NDArray[Any], rate_hz: float, means: TimeSeries, kind: str) -> Conditioned:
+    """Prepare `means`, the samples' working means, which must not all be the same."""
+    integrate = kind in INTEGRATED_KINDS
     lost = np.isnan(means.samples)
     level = fill_gaps(means.samples)
     scale = float(np.ptp(level))
@@ -45,17 +50,30 @@ def condition(
         level -= np.cumsum(jumps)
         left = max(float(np.ptp(level)), 1e-6)  # any less may be rounding
         level, scale = level / left, scale * left
-    ripple = (samples[::factor][: len(level)] - means.samples) / scale
-    ripple[~np.isfinite(ripple) | (jumps != 0)] = 0
+    picked = working_means(samples[:: working_factor(rate_hz)], means.rate_hz, kind).samples
+    hum = (picked[: len(level)] - means.samples) / scale
+    hum[~np.isfinite(hum) | (jumps != 0)] = 0
     if integrate:
         volume = integral(replace(means, samples=np.where(lost, np.nan, level)))
-        ripple /= means.rate_hz
+        hum /= means.rate_hz
     else:
         volume = replace(means, samples=level)
-    same = np.r_[False, means.samples[1:] == means.samples[:-1]]
     gap = lost & ~short_runs(lost, BRIDGED_GAP_S * means.rate_hz)
-    flat = same & ~short_runs(same, FLAT_S * means.rate_hz)
-    return Conditioned(volume, scale, integrate, ripple, gap, flat)
+    return Conditioned(volume, scale, integrate, hum, gap, _stuck(means))
+
+
+def _stuck(means: TimeSeries) -> Bools:
+    """Mark where the signal is exactly constant, unless it glides to rest and away again.
+
+    A coarse converter, or a flow meter that rounds small flows to zero, does that in a pause.
+    """
+    steps = np.abs(np.diff(means.samples, prepend=np.nan))
+    stuck: Bools = (steps == 0) & ~short_runs(steps == 0, FLAT_S * means.rate_hz)
+    steepest = np.percentile(steps[steps > 0], 95) if stuck.any() and (steps > 0).any() else 0
+    for start, stop in runs(stuck):
+        edges = np.r_[steps[max(0, start - 2) : start], steps[stop : stop + 2]]
+        stuck[start:stop] = len(edges) < 4 or not edges.max() <= 2 * steepest
+    return stuck
 
 
 def _jumps(samples: Floats, rate_hz: float, *, lasting_only: bool) -> Floats:

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from respbench.analysis.arrays import Floats, block_means, fill_gaps, short_runs, trend
+from respbench.analysis.principal_axis import breathing_axis
 
-BREATHING_KINDS = ("effort", "velocity", "flow", "volume")
+DETECTABLE_KINDS = ("effort", "velocity", "flow", "volume", "co2", "acceleration")
 INTEGRATED_KINDS = ("velocity", "flow")
 WORKING_RATE_HZ = 25.0
 DRIFT_HZ = 0.015  # takes 0.3% from a breath at 4/min
@@ -32,9 +33,10 @@ class TimeSeries:
 def volume_waveform(signal: ArrayLike, rate_hz: float, kind: str = "effort") -> TimeSeries:
     """Return what follows lung volume, at 25 to 50 Hz or the signal's own rate if that is lower.
 
-    Velocity and flow are integrated, to signal units × s, without drift. Gaps stay NaN.
+    Velocity and flow are integrated, to signal units × s, without drift. CO2 is turned over, so
+    that it is high when the lungs are full; its size says nothing of volume. Gaps stay NaN.
     """
-    means = working_means(checked_samples(signal, rate_hz, kind), rate_hz)
+    means = working_means(checked_samples(signal, rate_hz, kind), rate_hz, kind)
     if kind not in INTEGRATED_KINDS:
         return means
     volume = integral(means)
@@ -45,20 +47,24 @@ def volume_waveform(signal: ArrayLike, rate_hz: float, kind: str = "effort") -> 
 
 def checked_samples(signal: ArrayLike, rate_hz: float, kind: str) -> NDArray[Any]:
     """Return the signal as a 1-D array of its own type, or say what is wrong with the call."""
-    if kind not in BREATHING_KINDS:
-        raise ValueError(f"kind {kind!r} holds no breaths: use one of {', '.join(BREATHING_KINDS)}")
+    if kind not in DETECTABLE_KINDS:
+        kinds = ", ".join(DETECTABLE_KINDS)
+        raise ValueError(f"kind {kind!r} holds no breaths: use one of {kinds}")
     if not (isinstance(rate_hz, Real) and math.isfinite(rate_hz) and rate_hz > 0):
         raise ValueError(f"rate_hz is {rate_hz!r}: give the sampling rate in Hz, above zero")
     if isinstance(signal, np.ma.MaskedArray):
         signal = np.where(np.ma.getmaskarray(signal), np.nan, signal.data)
     samples = np.asarray(signal)
-    if sum(size > 1 for size in samples.shape) > 1:
-        raise ValueError(f"the signal has shape {samples.shape}: pass one channel at a time")
     if samples.dtype == object:  # a list with None for its gaps
         samples = samples.astype(np.float64)
     if samples.dtype.kind not in "biuf":
         raise ValueError(f"the signal holds {samples.dtype} values: pass real numbers")
-    return samples.reshape(-1)
+    if sum(size > 1 for size in samples.shape) < 2:
+        return samples.reshape(-1)
+    if kind == "acceleration" and samples.ndim == 2 and samples.shape[1] <= 3:
+        return breathing_axis(samples, rate_hz)
+    remedy = "up to three axes, one to a column" if kind == "acceleration" else "one channel"
+    raise ValueError(f"the signal has shape {samples.shape}: pass {remedy}")
 
 
 def working_factor(rate_hz: float) -> int:
@@ -66,10 +72,13 @@ def working_factor(rate_hz: float) -> int:
     return max(1, int(rate_hz / WORKING_RATE_HZ + 1e-6))
 
 
-def working_means(samples: NDArray[Any], rate_hz: float) -> TimeSeries:
+def working_means(samples: NDArray[Any], rate_hz: float, kind: str) -> TimeSeries:
     """Average down to the working rate. Block means keep the area under a generator's spikes."""
     factor, rate_hz = working_factor(rate_hz), float(rate_hz)
-    return TimeSeries(block_means(samples, factor), rate_hz / factor, (factor - 1) / 2 / rate_hz)
+    means = block_means(samples, factor)
+    return TimeSeries(
+        -means if kind == "co2" else means, rate_hz / factor, (factor - 1) / 2 / rate_hz
+    )
 
 
 def integral(velocity: TimeSeries) -> TimeSeries:

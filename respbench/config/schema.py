@@ -122,7 +122,9 @@ Kind = Literal[
     "other",
 ]
 KINDS: tuple[Kind, ...] = typing.get_args(Kind)
-BREATHING_KINDS = ("effort", "velocity", "flow", "volume")
+VOLUME_KINDS = ("effort", "velocity", "flow", "volume")  # their size follows that of a breath
+# Analysed without being named. An acceleration is not among them, as it may be there for gait.
+BREATHING_KINDS = (*VOLUME_KINDS, "co2")
 REFERENCE_UNITS = {"flow": "L/s", "volume": "L"}
 
 Model = TypeVar("Model", bound=BaseModel)

@@ -162,8 +162,12 @@ def test_shifted_moves_every_time_and_select_keeps_the_spans():
     assert len(found.select([])) == 0
 
 
-@pytest.mark.parametrize(("depth", "period_s"), [(0.3, 2), (0.3, 4), (0.7, 2)])
-def test_a_shallow_swing_is_a_breath_if_it_comes_in_its_turn(depth, period_s):
-    odd_s = [period_s] * 2
-    truth = breathing([4] * 12 + odd_s + [4] * 12, [1] * 13 + [depth] + [1] * 12)
-    assert len(detect_breaths(truth.volume, 50)) == (25 if (depth, period_s) == (0.3, 2) else 26)
+@pytest.mark.parametrize(
+    ("period_s", "ripple", "count"), [(2, 0, 26), (4, 0, 26), (4, 0.1, 26), (2, 0.1, 25)]
+)
+def test_rhythm_settles_a_shallow_swing_only_where_ripple_makes_it_doubtful(
+    period_s, ripple, count
+):
+    truth = breathing([4] * 12 + [period_s] * 2 + [4] * 12, [1] * 13 + [0.3] + [1] * 12)
+    signal = truth.volume + ripple * np.sin(2 * np.pi * 1.4 * truth.time_s)
+    assert len(detect_breaths(signal, 50)) == count

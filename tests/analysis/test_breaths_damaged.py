@@ -11,6 +11,7 @@ from tests.analysis.breath_signals import assert_found, breathing, noise, steady
 
 pytestmark = pytest.mark.filterwarnings("error")
 both_kinds = pytest.mark.parametrize("kind", ["effort", "velocity"])
+KINDS = ["effort", "flow", "co2"]
 MINUTE_S = np.arange(60_000) / 1000
 
 
@@ -35,8 +36,8 @@ def signal_of(truth, kind):
         (np.sin(MINUTE_S / 16) + noise(0.001, MINUTE_S), "noise"),
         (MINUTE_S > 25, "noise"),
         (np.sin(2 * np.pi * 50.2 * MINUTE_S), "noise"),
-        (np.sin(2 * np.pi * 1.2 * MINUTE_S) + noise(0.3, MINUTE_S), "noise"),
-        (np.sin(2 * np.pi * 2 * MINUTE_S) + noise(0.3, MINUTE_S), "noise"),
+        (np.sin(2 * np.pi * 2.4 * MINUTE_S) + noise(0.3, MINUTE_S), "noise"),
+        (np.sin(2 * np.pi * 3 * MINUTE_S) + noise(0.3, MINUTE_S), "noise"),
     ],
 )
 def test_nothing_is_found_and_the_reason_is_given(signal, word, kind):
@@ -58,7 +59,7 @@ def test_noise_holds_no_breaths(exponent, kind):
 
 @both_kinds
 @pytest.mark.parametrize("pulse_hz", [0.9, 1.2])
-@pytest.mark.parametrize("hold_s", [15, 40, 120])
+@pytest.mark.parametrize("hold_s", [15, 40, 70, 120])
 def test_a_heartbeat_in_a_breath_hold_is_not_breathing(hold_s, pulse_hz, kind):
     truth = breathing([4] * 15 + [hold_s] + [4] * 15, [1] * 15 + [0] + [1] * 15)
     chest = truth.volume + 0.07 * np.sin(2 * np.pi * pulse_hz * truth.time_s)
@@ -67,7 +68,7 @@ def test_a_heartbeat_in_a_breath_hold_is_not_breathing(hold_s, pulse_hz, kind):
     assert_found(found, truth.peak_s)
     assert found.end_s[14] == pytest.approx(60, abs=2)
     assert found.onset_s[15] == pytest.approx(60 + hold_s, abs=2)
-    assert len(found.unusable) == (hold_s > 20)
+    assert len(found.unusable) == (hold_s > 100)
 
 
 def test_a_held_inspiration_is_one_breath():
@@ -198,8 +199,8 @@ def test_a_wrong_call_says_what_to_do(signal, rate_hz, kind, words):
         detect_breaths(signal, rate_hz, kind)
 
 
-@given(st.integers(0, 2**32), st.sampled_from([0.3, 1, 3.9, 10, 50]), st.booleans())
-def test_any_patchwork_gives_a_consistent_result(seed, rate_hz, is_flow):
+@given(st.integers(0, 2**32), st.sampled_from([0.3, 1, 3.9, 10, 50]), st.sampled_from(KINDS))
+def test_any_patchwork_gives_a_consistent_result(seed, rate_hz, kind):
     rng = np.random.default_rng(seed)
     pieces = []
     for _ in range(rng.integers(1, 8)):
@@ -208,7 +209,7 @@ def test_any_patchwork_gives_a_consistent_result(seed, rate_hz, is_flow):
         choices = [wave, wave + hiss / 3, np.sign(wave), hiss, 0 * wave, np.nan * wave, time_s]
         pieces.append(choices[rng.integers(7)] * 10 ** rng.uniform(-1, 1) + rng.integers(2))
     signal = np.concatenate(pieces)
-    found = detect_breaths(signal, rate_hz, "flow" if is_flow else "effort")
+    found = detect_breaths(signal, rate_hz, kind)
     assert (found.reason is None) == (len(found) > 0)
     times_s = np.c_[found.onset_s, found.peak_s, found.end_s].ravel()
     assert (np.diff(times_s, prepend=0, append=len(signal) / rate_hz) >= 0).all()

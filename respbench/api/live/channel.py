@@ -6,8 +6,9 @@ from respbench.acquisition.rolling_buffer import RollingBuffer
 from respbench.analysis import detect_breaths
 from respbench.analysis.arrays import Floats
 from respbench.analysis.rates import window_rates
-from respbench.analysis.waveform import BREATHING_KINDS, WORKING_RATE_HZ
+from respbench.analysis.waveform import WORKING_RATE_HZ
 from respbench.archive.records import SignalInfo
+from respbench.config.schema import BREATHING_KINDS
 from respbench.dataset.breaths import find_breaths
 from respbench.dataset.traces import Trace
 

@@ -10,7 +10,7 @@ from respbench.analysis.periodogram import MIN_CYCLES, longest_unbroken, steady_
 from respbench.analysis.strokes import Strokes, measure_strokes
 from respbench.analysis.waveform import INTEGRATED_KINDS
 from respbench.config.quantities import conversion, is_convertible
-from respbench.config.schema import BREATHING_KINDS
+from respbench.config.schema import VOLUME_KINDS
 from respbench.dataset.facts import NotMeasurableError, RunFacts
 from respbench.dataset.runs import Run, Step
 from respbench.dataset.traces import Trace
@@ -92,7 +92,7 @@ def moving_steps(run: Run, names: Collection[str]) -> list[Step]:
 
 
 def require_breathing_kind(run: Run, channel: str) -> None:
-    if (kind := run.channel(channel).kind) not in BREATHING_KINDS:
+    if (kind := run.channel(channel).kind) not in VOLUME_KINDS:
         raise NotMeasurableError(f"'{channel}' is of kind {kind}, which does not follow the chest")
 
 

@@ -8,7 +8,7 @@ from pydantic import Field
 from respbench.analysis import blow_quality
 from respbench.analysis.blow_quality import ATS_ERS_2005, ATS_ERS_2019, Standard, Verdict
 from respbench.analysis.spirogram import Blow
-from respbench.config.schema import BREATHING_KINDS, Percent
+from respbench.config.schema import VOLUME_KINDS, Percent
 from respbench.dataset.facts import NotMeasurableError
 from respbench.dataset.runs import Run, Step
 from respbench.reports.definition import ChannelNames, Options, ReferenceName, StepNames
@@ -70,12 +70,12 @@ class SpirometryResult:
 
 def measure(run: Run, options: SpirometryOptions, method: Method) -> SpirometryResult:
     reference = find_reference(run, options.reference)
-    named = dict.fromkeys(options.channels or run.channels_of_kind(*BREATHING_KINDS))
+    named = dict.fromkeys(options.channels or run.channels_of_kind(*VOLUME_KINDS))
     sensors = [name for name in named if name != reference]
     if not (reference or sensors):
         raise NotMeasurableError("no channel is of kind flow, volume, effort or velocity")
     for name in sensors:
-        if (kind := run.channel(name).kind) not in BREATHING_KINDS:
+        if (kind := run.channel(name).kind) not in VOLUME_KINDS:
             raise NotMeasurableError(f"'{name}' is of kind {kind}, so it shows no blows")
     steps = run.steps(options.steps)
     if not options.steps:
