@@ -19,7 +19,7 @@ class HostTimer(Daq):
         self._due = 0.0
 
     def open(self) -> str:
-        return "none; timed by the computer's clock"
+        return "the computer's clock in place of a DAQ"
 
     def configure(self, channels: Mapping[str, Channel], rate_hz: float) -> DaqSetup:
         self._rate_hz = rate_hz

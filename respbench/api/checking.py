@@ -1,5 +1,6 @@
 """Finding a protocol's and a rig's faults, and showing the plan, without opening an instrument."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 
 from respbench.acquisition.storage import bytes_needed
@@ -20,6 +21,7 @@ class CheckResult:
     disk_bytes: int
     warnings: list[str]
     unanswered: list[str]  # the questions that the given answers leave to the operator
+    link_rates_hz: dict[str, float] = field(default_factory=dict)  # of the channels on links
 
     def __str__(self) -> str:
         rows = (
@@ -33,11 +35,15 @@ class CheckResult:
             for s in self.steps
         )
         left = f"Left to the operator: {', '.join(self.unanswered)}"
+        by_rate = defaultdict(list)
+        for name in self.channels:
+            by_rate[self.link_rates_hz.get(name, self.sample_rate_hz)].append(name)
+        recorded = (f"{', '.join(names)} at {rate_hz:g} Hz" for rate_hz, names in by_rate.items())
         lines = [
             columns(("step", "name", "length", "settings", "asks"), rows),
             "",
             f"{self.protocol} can run on {self.rig}: {len(self.steps)} steps, recording "
-            f"{', '.join(self.channels)} at {self.sample_rate_hz:g} Hz.",
+            f"{' and '.join(recorded)}.",
             f"Duration: {clock_time(self.duration_s)} ({self.duration_s / 60:.1f} min), plus "
             "homing and the operator's time.",
             f"Disk space: {self.disk_bytes / 1e6:.0f} MB while it runs.",
@@ -90,8 +96,14 @@ def check(
             for s in plan.steps
         ),
     )
+    rates_hz = {name: link.sample_rate_hz for name, link in setup.rig.links.items()}
+    link_rates_hz = {
+        name: rate_hz
+        for name in plan.protocol.record
+        if name in setup.rig.channels and (rate_hz := rates_hz.get(setup.rig.channels[name].source))
+    }
     return CheckResult(
         plan.protocol.name, setup.rig.name, steps, tuple(plan.protocol.record),
         plan.protocol.sample_rate_hz, plan.length_s, bytes_needed(plan, setup.rig, plan.steps),
-        setup_warnings(setup), unanswered,
+        setup_warnings(setup), unanswered, link_rates_hz,
     )  # fmt: skip

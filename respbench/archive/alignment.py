@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 _MIN_SPAN_FOR_DRIFT_S = 10.0
 # Unless the sensor is so far off its nominal rate that it gains or loses more than this.
 _PLAIN_DRIFT_S, _MIN_SPAN_FOR_PLAIN_DRIFT_S = 0.1, 1.0
+_STRETCH_S = 1.0
 
 
 class ClockMapping(NamedTuple):
@@ -37,6 +38,19 @@ def align(
             if nominal_span_s >= _MIN_SPAN_FOR_DRIFT_S or drift_s > _PLAIN_DRIFT_S:
                 rate_hz = fitted_hz
     return ClockMapping(float(np.min(received_s - last_sample / rate_hz)), rate_hz)
+
+
+def unevenness_s(
+    last_sample: NDArray[np.int64], received_s: NDArray[np.float64], clock: ClockMapping
+) -> float:
+    """How far the sensor's pace strayed from `clock`: the most that a stretch was late throughout.
+
+    Stretches are of arrival time, so a backlog shares one with the prompt packets that end it.
+    """
+    late_s = received_s - (clock.start_s + last_sample / clock.rate_hz)
+    starts = np.flatnonzero(np.diff(received_s // _STRETCH_S, prepend=np.inf))
+    least_s = np.minimum.reduceat(late_s, starts)
+    return float(np.minimum(least_s[1:], least_s[:-1]).max(initial=0.0))
 
 
 def _lower_hull(x: NDArray[np.int64], y: NDArray[np.float64]) -> list[tuple[float, float]]:

@@ -160,7 +160,7 @@ class LineReceiver(Receiver):
 
     def _place(
         self, numbering: Numbering, numbers: list[float] | None, received_s: float
-    ) -> list[Packet | Line]:
+    ) -> list[Packet]:
         """With nothing to place lines by, one that cannot be read still takes a place."""
         config = self.config
         key = config.counter or config.timestamp

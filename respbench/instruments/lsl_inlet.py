@@ -94,7 +94,7 @@ class LslInlet(Link):
         except InstrumentError:
             if not messages:  # else it is met again by the next call
                 raise
-        return _joined(messages + self._numbering.release(self._clock_s()))
+        return _joined([*messages, *self._numbering.release(self._clock_s())])
 
     def flush(self) -> None:
         self._released += self._numbering.release(math.inf)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from respbench.instruments.roles import Line, Packet
+from respbench.instruments.roles import Packet
 
 Fields = Mapping[str, NDArray[np.float64]]
 
@@ -51,7 +51,7 @@ class PacketNumbering:
     def _tolerance_s(self) -> float:
         return max(JITTER_S, self._modulus * self._period_s / 2)
 
-    def add(self, counter: float, received_s: float, fields: Fields) -> list[Packet | Line]:
+    def add(self, counter: float, received_s: float, fields: Fields) -> list[Packet]:
         arrival = _Arrival(int(counter) % self._modulus, received_s, fields)
         if self._last is None:
             return [self._accept(arrival, 0)]
@@ -74,9 +74,9 @@ class PacketNumbering:
             number = max(self._number + 1, number + round(late_s / self._period_s))
         return [self._accept(arrival, number)]
 
-    def release(self, now_s: float) -> list[Packet | Line]:
+    def release(self, now_s: float) -> list[Packet]:
         """The packets held back whose place is known by now."""
-        packets: list[Packet | Line] = []
+        packets: list[Packet] = []
         while self._held and now_s >= self._release_at_s:
             held, self._held, split = self._held, [], self._min_late_at + 1
             wraps = round(self._min_late_s / (self._modulus * self._period_s))

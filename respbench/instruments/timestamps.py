@@ -7,14 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from respbench.instruments.numbering import JITTER_S, Fields
-from respbench.instruments.roles import Line, LinkWarning, Packet
+from respbench.instruments.roles import Packet
 
 _WARM_UP_S, _WARM_UP_SAMPLES = 0.5, 5  # held back, to learn the pace from
 _REMEMBERED, _RELEARN_EVERY = 2048, 64
 _CLOCK_DOUBT = 0.02  # an Arduino's ceramic resonator may be 0.5% out
 _MAX_SPEED_UP = 20  # so that stamps which hardly move cannot make a gap of any size
-_MAX_UNEVENNESS_S = 0.05
-_LANDMARK_EVERY_S = 0.5
 
 
 class _Stamped(NamedTuple):
@@ -40,18 +38,16 @@ class TimestampNumbering:
         self._intervals_s: deque[float] = deque(maxlen=_REMEMBERED)
         self._period_s = self._longest_s = math.inf
         self._relearn_at = 0
-        self._elapsed_s = 0.0
-        self._landmarks: list[tuple[int, float]] | None = [(0, 0.0)]  # None once it has warned
 
-    def add(self, stamp_s: float, received_s: float, fields: Fields) -> list[Packet | Line]:
+    def add(self, stamp_s: float, received_s: float, fields: Fields) -> list[Packet]:
         sample = _Stamped(stamp_s, received_s, fields)
         if self._last is None:
             self._held.append(sample)
             return self.release(received_s)
         self._intervals_s.append(self._interval_s(self._last, sample))
-        return self._place(self._last, sample)
+        return [self._place(self._last, sample)]
 
-    def release(self, now_s: float) -> list[Packet | Line]:
+    def release(self, now_s: float) -> list[Packet]:
         """The first samples, once there are enough to tell the pace or no more are awaited."""
         held = self._held
         is_enough = len(held) >= _WARM_UP_SAMPLES or now_s == math.inf
@@ -59,10 +55,8 @@ class TimestampNumbering:
             return []
         self._held, self._last = [], held[0]
         self._intervals_s.extend(map(self._interval_s, held, held[1:]))
-        messages: list[Packet | Line] = [Packet(held[0].received_s, 0, held[0].fields)]
-        for sample in held[1:]:
-            messages += self._place(self._last, sample)
-        return messages
+        first = Packet(held[0].received_s, 0, held[0].fields)
+        return [first, *map(self._place, held, held[1:])]
 
     def _interval_s(self, previous: _Stamped, sample: _Stamped) -> float:
         interval_s = sample.stamp_s - previous.stamp_s
@@ -72,17 +66,15 @@ class TimestampNumbering:
         longest_s = (waited_s + self._delay_s) * (1 + _CLOCK_DOUBT) + JITTER_S
         return interval_s if -JITTER_S <= interval_s <= longest_s else waited_s
 
-    def _place(self, previous: _Stamped, sample: _Stamped) -> list[Packet | Line]:
+    def _place(self, previous: _Stamped, sample: _Stamped) -> Packet:
         interval_s = self._interval_s(previous, sample)
         if self._number >= self._relearn_at or interval_s > self._longest_s:
             self._learn()
         is_after_loss = interval_s > self._longest_s
         self._number += round(interval_s / self._period_s) if is_after_loss else 1
-        self._elapsed_s += interval_s
         late_s = sample.received_s - previous.received_s - interval_s * (1 + _CLOCK_DOUBT)
         self._last, self._delay_s = sample, max(0.0, self._delay_s + late_s)
-        packet = Packet(sample.received_s, self._number, sample.fields)
-        return [packet, *self._unevenness(sample.received_s)]
+        return Packet(sample.received_s, self._number, sample.fields)
 
     def _learn(self) -> None:
         """Jitter and rounding shorten intervals as much as they lengthen them. Loss does not."""
@@ -94,21 +86,3 @@ class TimestampNumbering:
         )
         self._longest_s = max(longest_s, 1.5 * self._period_s)
         self._relearn_at = self._number + _RELEARN_EVERY
-
-    def _unevenness(self, now_s: float) -> list[Line]:
-        """The archive spaces samples evenly, so it matters how far from even they were."""
-        landmarks = self._landmarks
-        if landmarks is None or self._elapsed_s < landmarks[-1][1] + _LANDMARK_EVERY_S:
-            return []
-        landmarks.append((self._number, self._elapsed_s))
-        numbers, times_s = np.array(landmarks[:: 1 + len(landmarks) // 200]).T
-        even_s = np.polynomial.Polynomial.fit(numbers, times_s, 1)(numbers)
-        if np.abs(times_s - even_s).max() <= _MAX_UNEVENNESS_S:
-            return []
-        self._landmarks = None
-        text = (
-            f"by its own timestamps its pace is uneven, so samples will lie over "
-            f"{_MAX_UNEVENNESS_S * 1000:g} ms from their true times. Have it sample by its clock, "
-            "and not after a delay."
-        )
-        return [LinkWarning(now_s, text)]

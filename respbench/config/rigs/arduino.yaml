@@ -1,5 +1,5 @@
 # A whole rig with no DAQ: a microcontroller that prints one line of numbers for each sample.
-# Copy this file with `respbench init DIR` and replace EDIT-ME. docs/hardware.md has a sketch that
+# Copy this file with `respbench init DIR` and replace EDIT-ME. docs/links.md has a sketch that
 # prints these lines, such as 20480,512.
 #
 #   5 V -- the sensor -- A0 -- a resistor of about the sensor's own value -- GND

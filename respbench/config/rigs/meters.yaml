@@ -1,6 +1,6 @@
 # Sensors that are read by bench meters, with no DAQ. Delete what you do not have.
-# Copy this file with `respbench init DIR` and replace every EDIT-ME. Then follow "First bring-up"
-# in docs/hardware.md, which lists each model's measures and settings.
+# Copy this file with `respbench init DIR` and replace every EDIT-ME. Then follow "A bench meter"
+# in docs/links.md, which lists each model's measures and settings.
 name: meters
 description: A source meter, a multimeter and an LCR meter, each polled as a channel
 
