@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
@@ -17,10 +18,10 @@ from respbench.instruments.timestamps import TimestampNumbering
 MAX_LINE = 4096
 _DIGITS = r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)"
 _NUMBER = re.compile(rf"(?:[A-Za-z_]\w*[:=])?{_DIGITS}", re.ASCII)
-_LABEL = re.compile(r"\w\s*[:=]\s*[-+.\d]")
+_LABEL = re.compile(r"(\w+)\s*[:=]\s*[-+.\d]")
 _NO_NUMBER = re.compile(r"\b(?:nan|inf|ovf)\b", re.IGNORECASE)  # as an Arduino prints them
 _TICK_S = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
-_PACE_JUDGED_BY = 8  # lines
+_FIRST_LINES = 8  # by which a wrong rig file is told from later damage
 
 
 class LineConfig(ReceiverConfig, ColumnsConfig):
@@ -116,6 +117,7 @@ class LineReceiver(Receiver):
         super().__init__(config, ble_backend)
         self._splitter = LineSplitter()
         self._has_labels = False  # whether lines have been seen to carry the columns' names
+        self._first_labels: list[tuple[str, ...]] = []
         self._has_begun = False
         self._first_numbers: list[int] = []
 
@@ -152,11 +154,27 @@ class LineReceiver(Receiver):
     def _parse(self, text: str) -> list[float] | None:
         """By name where the labels are the columns' names, and otherwise by position."""
         columns = self.config.columns
-        if not _LABEL.search(text):
-            return parse_numbers(text, len(columns))
-        by_name = parse_labelled(text, columns)
-        self._has_labels |= by_name is not None
-        return by_name if self._has_labels else parse_numbers(text, len(columns))
+        labels = tuple(_LABEL.findall(text))
+        if labels:
+            by_name = parse_labelled(text, columns)
+            self._has_labels |= by_name is not None
+            if self._has_labels:
+                return by_name
+        numbers = parse_numbers(text, len(columns))
+        if numbers and labels and len(self._first_labels) < _FIRST_LINES:
+            self._first_labels.append(labels)
+            self._check_labels()
+        return numbers
+
+    def _check_labels(self) -> None:
+        """Read by position, lines of different things would pass for one signal."""
+        kinds = [labels for labels, count in Counter(self._first_labels).items() if count > 1]
+        if len(self._first_labels) == _FIRST_LINES and len(kinds) > 1:
+            raise InstrumentError(
+                self._name,
+                f"its lines take turns between {' and '.join(map(', '.join, kinds))}",
+                "Print a whole sample on each line, or give the labels of one kind as columns.",
+            )
 
     def _place(
         self, numbering: Numbering, numbers: list[float] | None, received_s: float
@@ -173,16 +191,16 @@ class LineReceiver(Receiver):
 
     def drain(self) -> list[Packet | Line]:
         messages = super().drain()
-        if len(self._first_numbers) < _PACE_JUDGED_BY and not self.config.counter:
+        if len(self._first_numbers) < _FIRST_LINES and not self.config.counter:
             self._first_numbers += [m.first_sample for m in messages if isinstance(m, Packet)]
-            self._check_pace(self._first_numbers[:_PACE_JUDGED_BY])
+            self._check_pace(self._first_numbers[:_FIRST_LINES])
         return messages
 
     def _check_pace(self, numbers: list[int]) -> None:
         """Lines so slow that each seems to follow a dropout would leave mostly gaps."""
-        if len(numbers) == _PACE_JUDGED_BY and (shortest := np.diff(numbers).min()) > 1:
+        if len(numbers) == _FIRST_LINES and (shortest := np.diff(numbers).min()) > 1:
             raise InstrumentError(
                 self._name,
                 f"lines come about {shortest} times more slowly than its sample_rate",
-                "Give the true sample_rate, which `respbench doctor` shows.",
+                "Give the true sample_rate in the rig file.",
             )

@@ -191,6 +191,17 @@ def test_a_link_is_ready_only_once_samples_flow_and_else_says_what_came():
             link.prepare()
 
 
+def test_two_quantities_that_take_turns_never_pass_for_one_signal():
+    lines = b"temp:21\nflow:3\n" * 6
+    with pytest.raises(InstrumentError, match="take turns between temp and flow"):
+        make_driver(address="EDIT-ME", **KEYS["bare"])._decode(lines, 0.0)
+    link = make_driver(address="EDIT-ME", **KEYS["bare"] | {"columns": "flow"})
+    link.start(time.monotonic)
+    link._decode(lines.removeprefix(b"temp:21\n"), 0.0)
+    found = [(packet.first_sample, packet.fields["flow"][0]) for packet in link.drain()]
+    assert found == [(number, 3) for number in range(6)]
+
+
 def test_lines_so_slow_that_each_looks_like_a_dropout_blame_the_sample_rate():
     link = make_driver(address="EDIT-ME", **KEYS["bare"] | {"sample_rate": "10 Hz"})
     link.start(time.monotonic)
