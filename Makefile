@@ -2,13 +2,21 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 
-.PHONY: demo test lint
+.PHONY: demo test lint test-windows test-windows-quickly
 
 demo: .venv/.has-respbench
 	$(BIN)/respbench demo
 
 test: .venv/.has-test-tools
 	$(BIN)/python -m pytest -q -n auto
+
+# These two run Windows' Python under Wine.
+test-windows:
+	scripts/wine_python.sh -m pytest -q
+
+test-windows-quickly:
+	timeout 600 scripts/wine_python.sh -m respbench demo --out build/windows-demo >/dev/null
+	timeout 600 scripts/wine_python.sh -m pytest -q -m operating_system
 
 lint: .venv/.has-test-tools
 	$(BIN)/ruff check .

@@ -15,6 +15,7 @@ from pathlib import Path
 import h5py
 from measuring import RESPBENCH, Cost, compile_package, cost_of
 
+from respbench import open_archive
 from respbench.archive.seal import append_seal
 
 REPLAY = [sys.executable, Path(__file__).with_name("replay.py")]
@@ -26,6 +27,15 @@ def reading_s(study: Path) -> float:
         with h5py.File(path) as file:
             for dataset in file["signals"].values():
                 dataset[:]
+    return time.perf_counter() - started
+
+
+def own_reading_s(study: Path) -> float:
+    started = time.perf_counter()
+    for path in study.rglob("*.h5"):
+        with open_archive(path, verify=False) as archive:
+            for signal in archive.signals.values():
+                signal.raw()
     return time.perf_counter() - started
 
 
@@ -62,6 +72,10 @@ def cohorts(study: Path, scratch: Path) -> None:
     print(
         f"h5py reads them in {read_s:.1f} s: ratios {one.wall_s / read_s:.2f} and "
         f"{two.wall_s / read_s:.2f}; {len(same)} of {len(tables)} table files are identical"
+    )
+    saved_s = read_s - min(own_reading_s(study) for _ in range(2))
+    print(
+        f"reading chunks with ISA-L saves {saved_s:.1f} s, {saved_s / one.wall_s:.0%} of a report"
     )
     many = report("200 subjects", ten_times(study, scratch / "larger"), scratch / "200")
     print(f"ten times the subjects take {many.wall_s / one.wall_s:.1f} times as long")

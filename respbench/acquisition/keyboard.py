@@ -4,11 +4,13 @@ import codecs
 import os
 import queue
 import re
-import select
 import sys
 import threading
 from contextlib import ExitStack, suppress
 from typing import Any
+
+from respbench.acquisition.console import is_terminal, wait_for_input
+from respbench.config.text import marked_encoding
 
 _ESCAPE_SEQUENCE = re.compile(r"\x1b(\[[0-9;]*|O)?.?")
 _BACKSPACES, _CLEAR_LINE = "\x7f\b", "\x15"
@@ -22,10 +24,11 @@ class Keyboard:
     """
 
     def __init__(self, *, edits: bool) -> None:
-        self.is_terminal = sys.stdin is not None and sys.stdin.isatty()
+        self.is_terminal = is_terminal(sys.stdin)
         self.typed = ""
         self._edits = edits and self.is_terminal
         self._lines: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self._decoder: codecs.IncrementalDecoder | None = None
         self._stopping = threading.Event()
         self._restore = ExitStack()
         self._thread = threading.Thread(target=self._read_all, name="keyboard", daemon=True)
@@ -63,8 +66,7 @@ class Keyboard:
     def _read_all(self) -> None:
         # A closed or absent input is the same as its end.
         with suppress(OSError, ValueError, AttributeError):
-            decoder = codecs.getincrementaldecoder(sys.stdin.encoding or "utf-8")("replace")
-            while not self._stopping.is_set() and (keys := self._read(decoder)) is not None:
+            while not self._stopping.is_set() and (keys := self._read()) is not None:
                 self._type(keys)
         if self.typed.strip() and not self.is_terminal:
             self._type("\n")
@@ -81,12 +83,11 @@ class Keyboard:
             elif key.isprintable() or key.isspace():
                 self.typed += key if key.isprintable() else " "
 
-    def _read(self, decoder: codecs.IncrementalDecoder) -> str | None:
+    def _read(self) -> str | None:
         """None at the end of the input. On a terminal, a stray Ctrl-D is not the end."""
-        if sys.platform == "win32":
-            if self._edits:
-                return self._read_windows_key()
-        elif not select.select([sys.stdin], [], [], 0.1)[0] or self._stopping.is_set():
+        if sys.platform == "win32" and self.is_terminal:
+            return self._read_windows_key()
+        if not wait_for_input(0.1) or self._stopping.is_set():
             return ""
         # Unbuffered: a thread left inside the buffered reader aborts Python as it exits.
         buffer: Any = sys.stdin.buffer
@@ -94,7 +95,10 @@ class Keyboard:
         if not data and self.is_terminal and sys.stdin.isatty():
             self._stopping.wait(0.1)
             return ""
-        return decoder.decode(data).replace("\r\n", "\n") if data else None
+        if self._decoder is None:  # PowerShell and Notepad begin their text with a mark
+            encoding = marked_encoding(data) or sys.stdin.encoding or "utf-8"
+            self._decoder = codecs.getincrementaldecoder(encoding)("replace")
+        return self._decoder.decode(data).replace("\r\n", "\n") if data else None
 
     if sys.platform == "win32":
 
@@ -104,7 +108,7 @@ class Keyboard:
             if not msvcrt.kbhit():
                 self._stopping.wait(0.02)
                 return ""
-            key = msvcrt.getwch()
+            key = msvcrt.getwch() if self._edits else msvcrt.getwche()
             if key == "\0" or (key == "\xe0" and msvcrt.kbhit()):  # the first half of an arrow key
                 msvcrt.getwch()
                 return ""

@@ -7,6 +7,7 @@ from contextlib import suppress
 
 from tqdm import tqdm
 
+from respbench.acquisition.console import is_terminal
 from respbench.acquisition.interface import Progress
 
 _BAR = "{desc} {percentage:3.0f}%|{bar}| {unit}"
@@ -15,8 +16,7 @@ _CLEAR_LINE, _CLEAR_BELOW = "\x1b[K", "\x1b[J"
 
 class Screen:
     def __init__(self) -> None:
-        is_terminal = sys.stderr is not None and sys.stderr.isatty()
-        self.is_live = is_terminal and os.getenv("TERM") != "dumb"
+        self.is_live = is_terminal(sys.stderr) and os.getenv("TERM") != "dumb"
         self._footer: list[str] = []
         if self.is_live and sys.platform == "win32":
             import colorama  # type: ignore[import-untyped, unused-ignore]

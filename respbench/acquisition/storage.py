@@ -8,7 +8,7 @@ from itertools import count
 from pathlib import Path
 
 from respbench.acquisition.position import MAX_RATE_HZ
-from respbench.archive.disk import free_bytes, require_folder, safe_file_name
+from respbench.archive.disk import folded, free_bytes, require_folder, safe_file_name
 from respbench.archive.journal import SUFFIX
 from respbench.archive.journal_writer import SPARE_BYTES, JournalWriter
 from respbench.archive.locks import holding
@@ -27,9 +27,11 @@ def subject_folder(out: Path, subject_id: str) -> Path:
     if not subject_id:
         return out
     name = safe_file_name(subject_id)
-    if name != subject_id:
-        name += "-" + hashlib.sha256(subject_id.encode(errors="replace")).hexdigest()[:6]
-    return out / name
+    marked = f"{name}-{hashlib.sha256(subject_id.encode(errors='replace')).hexdigest()[:6]}"
+    present = [path.name for path in out.iterdir()] if out.is_dir() else []
+    # Windows and macOS would take s01 and S01 for one folder, and a study may be copied to them.
+    is_taken = name not in present and folded(name) in map(folded, present)
+    return out / (marked if name != subject_id or marked in present or is_taken else name)
 
 
 def bytes_needed(plan: Plan, rig: Rig, steps: Sequence[PlannedStep]) -> int:

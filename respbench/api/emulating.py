@@ -6,6 +6,7 @@ from pathlib import Path
 
 from respbench.api.arguments import FileOrMapping, PathLike
 from respbench.api.loading import load_rig, plugins_of, rig_file
+from respbench.archive.disk import rename
 from respbench.config.errors import InputError, Problem, import_extra
 from respbench.config.rig import Rig
 
@@ -58,5 +59,5 @@ def _serving(rig: Rig, out: Path, seed: int, speed: float) -> Iterator[Path]:
         path.parent.mkdir(parents=True, exist_ok=True)
         unfinished = path.with_name(f"{path.name}.partial")
         unfinished.write_text(_FIRST_LINE + bench.rig_text(), encoding="utf-8")
-        unfinished.replace(path)  # a script may be waiting for it to appear
+        rename(unfinished, path)  # a script may be waiting for it to appear
         yield path

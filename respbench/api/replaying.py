@@ -58,7 +58,7 @@ def _read(path: Path, source: WaveformSource) -> tuple[str, Trace]:
     if path.suffix.lower() == ".h5":
         return _read_archive(path, source.channel, source)
     chosen = {"waveform": {"column": source.channel, "kind": "other"}} if source.channel else None
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         out = Path(folder, "waveform.h5")
         import_file(path, out, rate=source.rate_hz, time=source.time, channels=chosen)
         name, trace = _read_archive(out, None, source)

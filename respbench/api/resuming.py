@@ -10,6 +10,7 @@ from respbench.api.running import RunOptions, RunResult, execute_job
 from respbench.archive.journal import JournalReader
 from respbench.archive.reader import open_archive
 from respbench.archive.records import RunInfo
+from respbench.archive.sealing import is_sealed
 from respbench.config.errors import InputError, Problem
 from respbench.dataset.finding import find_runs
 from respbench.dataset.folders import search
@@ -108,7 +109,7 @@ def _setup(path: Path, info: RunInfo, rig: FileOrMapping | None) -> Setup:
 def _refuse_if_unsealed(first_id: str, folder: Path) -> None:
     for journal in search([folder], below=False).journals:
         head = next(iter(JournalReader(journal)), None)
-        if isinstance(head, RunInfo) and head.continues == first_id:
+        if isinstance(head, RunInfo) and head.continues == first_id and not is_sealed(journal):
             cause = "a later part of this run is not sealed, or is still running"
             _refuse(journal, cause, f'Let it end, or: respbench recover "{folder}"')
 

@@ -2,8 +2,6 @@
 
 import json
 import math
-import os
-import stat
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -13,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from respbench.acquisition.alarms import Alarms
 from respbench.acquisition.answers_file import AnswersFile
+from respbench.acquisition.console import input_is_null, is_terminal
 from respbench.acquisition.engine import Job, execute
 from respbench.acquisition.interface import Ended, OperatorInterface
 from respbench.acquisition.storage import subject_folder
@@ -208,11 +207,11 @@ def _interfaces(job: Job, options: RunOptions, world: "World | None") -> list[Op
         document = as_document(options.answers, "answers")
         resumed = [step.number for step in job.steps if job.continues]
         answers = AnswersFile(document, job.plan, resumed)
-        if has_person and not (options.window or sys.stdin.isatty()) and answers.unanswered():
+        if has_person and not (options.window or is_terminal(sys.stdin)) and answers.unanswered():
             cause = f"there is no answer to {', '.join(answers.unanswered())}, and no terminal"
             raise InputError(Problem(cause, "Add the answers.", document.file))
         interfaces.append(answers)
-    elif has_person and not options.window and _has_prompts(job) and _input_is_null():
+    elif has_person and not options.window and _has_prompts(job) and input_is_null():
         cause = f"{job.plan.protocol.name} needs an operator, and there is no terminal"
         raise InputError(Problem(cause, "Run it from a terminal, or give --answers."))
     if world and not has_person:
@@ -225,14 +224,6 @@ def _interfaces(job: Job, options: RunOptions, world: "World | None") -> list[Op
 def _has_prompts(job: Job) -> bool:
     asks = (step.instructions or step.source.ask or step.made_by(OPERATOR) for step in job.steps)
     return any(asks) or bool(job.plan.protocol.screening and not job.continues)
-
-
-def _input_is_null() -> bool:
-    """Neither a terminal, nor a pipe or a file that answers could come from."""
-    try:
-        return not sys.stdin.isatty() and stat.S_ISCHR(os.fstat(sys.stdin.fileno()).st_mode)
-    except (AttributeError, OSError, ValueError):
-        return True
 
 
 def _check_subject(setup: Setup, subject: str) -> None:

@@ -5,12 +5,17 @@ import os
 import re
 import shutil
 import sys
+import time
+import unicodedata
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from respbench.config.errors import InputError, Problem
 
 _WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
+RETRY_WAITS_S = (0.05, 0.2, 0.5, 1.0)
 
 
 def safe_file_name(text: str) -> str:
@@ -30,6 +35,32 @@ def free_bytes(path: Path) -> int:
     """The free space on the disk that holds, or will hold, `path`."""
     path = path.absolute()
     return shutil.disk_usage(next(p for p in (path, *path.parents) if p.exists())).free
+
+
+def rename(source: Path, target: Path) -> None:
+    """In the place of any file at `target`. Raises PermissionError if either stays held."""
+    _with_retries(lambda: source.replace(target))
+
+
+def remove_if_possible(path: Path) -> None:
+    """For tidying up, which must never turn finished work into a failure."""
+    with suppress(OSError):
+        _with_retries(lambda: path.unlink(missing_ok=True))
+
+
+def _with_retries(action: Callable[[], object]) -> None:
+    """Windows refuses while a virus scanner or a sync tool has the file open, often briefly."""
+    for wait_s in RETRY_WAITS_S:
+        with suppress(PermissionError):
+            action()
+            return
+        time.sleep(wait_s)
+    action()
+
+
+def folded(name: str) -> str:
+    """Equal for names that Windows or macOS would take for the same file."""
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def sync_folder(folder: Path) -> None:

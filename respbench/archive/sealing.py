@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from respbench.archive.alignment import align
+from respbench.archive.disk import remove_if_possible, rename
 from respbench.archive.journal import (
     PREAMBLE,
     STAGE_SOURCE,
@@ -37,13 +38,13 @@ def seal_journal(journal: Path, unwritten: Sequence[Record] = ()) -> Path | None
     records = chain(reader, unwritten)
     info = next(records, None)
     if info is None and _is_ours(journal):
-        journal.unlink()
+        remove_if_possible(journal)
         return None
     if not isinstance(info, RunInfo):
         cause = "this is not a respbench journal, or its beginning is damaged"
         raise InputError(Problem(cause, "It was left as it is; move it elsewhere.", str(journal)))
-    path, is_sealed = _archive_path(journal, info)
-    if is_sealed:
+    path, is_there = _archive_path(journal, info)
+    if is_there:
         for _ in records:
             pass  # read to the end, to learn whether the journal was damaged
     else:
@@ -54,10 +55,17 @@ def seal_journal(journal: Path, unwritten: Sequence[Record] = ()) -> Path | None
                 writer.events.append(Event(0.0, NO_STEP, "warning", text))
             writer.seal(ending.status, ending.reason)
     if reader.skipped_bytes:
-        journal.replace(journal.with_name(f"{journal.name}.damaged"))
+        with suppress(PermissionError):  # it is kept either way
+            rename(journal, journal.with_name(f"{journal.name}.damaged"))
     else:
-        journal.unlink()
+        remove_if_possible(journal)
     return path
+
+
+def is_sealed(journal: Path) -> bool:
+    """Whether it is only left over, because another program had it open when its run ended."""
+    info = next(iter(JournalReader(journal)), None)
+    return isinstance(info, RunInfo) and _archive_path(journal, info)[1]
 
 
 def _is_ours(journal: Path) -> bool:
@@ -72,9 +80,19 @@ def _archive_path(journal: Path, info: RunInfo) -> tuple[Path, bool]:
         if not path.exists():
             break
         with suppress(InputError), open_archive(path) as existing:
-            if existing.info.run_id == info.run_id:
+            # A journal that was wrongly taken for dead has grown since it was recovered.
+            has_grown = existing.status == "recovered" and _holds_more(journal, existing.duration_s)
+            if existing.info.run_id == info.run_id and not has_grown:
                 return path, True
     return path, False
+
+
+def _holds_more(journal: Path, duration_s: float) -> bool:
+    return any(
+        isinstance(record, Ending)
+        or (isinstance(record, Block) and record.received_s > duration_s + 1)
+        for record in JournalReader(journal)
+    )
 
 
 def _with_blocks_joined(records: Iterable[Record]) -> Iterator[Record]:

@@ -1,6 +1,8 @@
 """Writing an archive: streamed, verified, then renamed into place, and never over another."""
 
 import hashlib
+import os
+import shutil
 from contextlib import suppress
 from pathlib import Path
 from types import TracebackType
@@ -11,8 +13,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from respbench.archive import layout
-from respbench.archive.chunks import write_chunk
-from respbench.archive.disk import ShieldedFile, sync_folder
+from respbench.archive.disk import ShieldedFile, remove_if_possible, rename, sync_folder
 from respbench.archive.reader import verify_archive
 from respbench.archive.records import Answer, Event, RunInfo, SignalInfo, Status, StepRecord
 from respbench.archive.seal import BLANK_INNER_SEAL, append_seal
@@ -61,10 +62,7 @@ class SignalWriter:
 
     def _store(self, samples: NDArray[Any]) -> None:
         self._dataset.resize((self.count,))
-        if len(samples) == CHUNK_SAMPLES:
-            write_chunk(self._dataset, self.count - CHUNK_SAMPLES, samples)
-        else:
-            self._dataset[self.count - len(samples) :] = samples
+        self._dataset[self.count - len(samples) :] = samples
         self._digest.update(samples.data)
 
 
@@ -106,7 +104,7 @@ class ArchiveWriter:
             append_seal(self._partial)
             verify_archive(self._partial)
             self._refuse_to_overwrite()
-            self._partial.rename(self.path)
+            self._put_in_place()
             sync_folder(self.path.parent)
         except OSError as error:
             raise self._unwritable(self._raw.failure or error) from error
@@ -124,7 +122,7 @@ class ArchiveWriter:
         with suppress(Exception):
             self._file.close()
         self._raw.close()
-        self._partial.unlink(missing_ok=True)
+        remove_if_possible(self._partial)
         if isinstance(error, Exception) and self._raw.failure is not None:
             raise self._unwritable(self._raw.failure) from error
 
@@ -137,6 +135,16 @@ class ArchiveWriter:
         self._file.close()
         self._raw.close()
         self._raw.raise_failure()
+
+    def _put_in_place(self) -> None:
+        try:
+            rename(self._partial, self.path)
+        except PermissionError:  # another program will not let go of it, but it can still be read
+            with self._partial.open("rb") as whole, self.path.open("xb") as copy:
+                shutil.copyfileobj(whole, copy)
+                copy.flush()
+                os.fsync(copy.fileno())
+            verify_archive(self.path)
 
     def _refuse_to_overwrite(self) -> None:
         if self.path.exists():

@@ -19,11 +19,14 @@ _WIDE = ["utf_16", "utf_16_be", "utf_16_le", "utf_32", "utf_32_be", "utf_32_le"]
 _HOME = re.compile(r"""(?:[A-Za-z]:)?(?:[\\/][^\\/\s"']*)*?[\\/](?:home|Users)[\\/][^\\/"':\n]+""")
 
 
+def marked_encoding(beginning: bytes) -> str | None:
+    return next((encoding for mark, encoding in _MARKS if beginning.startswith(mark)), None)
+
+
 def detect_encoding(sample: bytes) -> str:
     """The encoding of a file, from all of it or from its beginning."""
-    for mark, encoding in _MARKS:
-        if sample.startswith(mark):
-            return encoding
+    if encoding := marked_encoding(sample):
+        return encoding
     if sample.count(0) > len(sample) / 4:
         return "utf-16-be" if sample[0::2].count(0) > sample[1::2].count(0) else "utf-16-le"
     try:

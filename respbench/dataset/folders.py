@@ -10,13 +10,14 @@ from respbench.archive.journal import SUFFIX
 from respbench.archive.locks import holding
 from respbench.archive.reader import refuse_unsealed
 from respbench.archive.seal import has_seal
+from respbench.archive.sealing import is_sealed
 from respbench.config.errors import InputError, Problem
 
 _ARCHIVE_ENDS = (".h5", ".hdf5")
 # What operating systems, editors and sync tools leave. Bins and old versions may hold an archive
 # that was deleted because its subject withdrew.
 _LITTER = re.compile(
-    r"\..*|~.*|.*~|.*\.(partial|tmp|lock|swp)|__MACOSX|__pycache__|\$RECYCLE\.BIN|RECYCLER"
+    r"\..*|~.*|.*~|.*\.partial|__MACOSX|__pycache__|\$RECYCLE\.BIN|RECYCLER"
     r"|System Volume Information|lost\+found|@eaDir|[#@]recycle|#snapshot|@Recently-Snapshot",
     re.IGNORECASE,
 )
@@ -98,6 +99,6 @@ def _sort(path: Path, found: Contents) -> None:
 def _is_orphan(journal: Path) -> bool:
     try:
         with holding(journal) as is_free:
-            return is_free and journal.exists()
+            return is_free and journal.exists() and not is_sealed(journal)
     except OSError:  # a folder that cannot be written to holds no live run of ours
         return True

@@ -20,9 +20,11 @@ def main(on_open: Callable[[MainWindow], object] = lambda window: None) -> NoRet
     # Copies, so that nothing that a library prints can get among the messages.
     from_run, to_run = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
+    # On Windows, SciPy's libraries look at the standard input as they load, and would wait for ever
+    # behind the listener's read of the same pipe.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     sys.excepthook = _give_up
     inbox = Backlog()
-    threading.Thread(target=_listen, args=(from_run, inbox), daemon=True).start()
 
     def send(message: object) -> None:
         with suppress(OSError):  # the run has ended
@@ -30,6 +32,7 @@ def main(on_open: Callable[[MainWindow], object] = lambda window: None) -> NoRet
 
     application = QApplication(["respbench"])
     warm_up()
+    threading.Thread(target=_listen, args=(from_run, inbox), daemon=True).start()
     window = MainWindow(inbox, send)
     window.open()
     heart = QTimer(window, interval=round(HEARTBEAT_S * 1000))

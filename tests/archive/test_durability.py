@@ -17,6 +17,7 @@ from respbench.archive.journal_writer import JournalWriter
 from respbench.archive.records import Event
 from tests.support.archives import signal, step, write_archive
 
+pytestmark = pytest.mark.operating_system
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such case")
 FIRST, SECOND = Event(0.0, 0, "note", "first"), Event(1.0, 0, "note", "second")
 

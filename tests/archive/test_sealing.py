@@ -3,13 +3,14 @@ import shutil
 import numpy as np
 import pytest
 
-from respbench import open_archive
+from respbench import load, open_archive
 from respbench.archive.alignment import align
-from respbench.archive.journal import PREAMBLE, Block, encode
+from respbench.archive.journal import PREAMBLE, Block, Ending, encode
 from respbench.archive.locks import holding
 from respbench.archive.records import RunInfo, SignalInfo, StepRecord
 from tests.support.commands import respbench
 
+pytestmark = pytest.mark.operating_system
 HEAD = [RunInfo("id", ""), SignalInfo("chest", "velocity", 100.0, "V", "V", source="daq")]
 BLOCKS = [
     Block("daq", i * 10, i / 10 + 0.1, np.float32([range(i * 10, i * 10 + 10)])) for i in range(5)
@@ -45,6 +46,15 @@ def test_a_kill_between_renaming_and_deleting_makes_no_second_archive(tmp_path):
     journal_of(tmp_path, [*HEAD, *BLOCKS])
     assert respbench("recover", tmp_path).status == 0
     assert names_in(tmp_path) == ["a.h5"]
+
+
+def test_a_journal_that_went_on_after_it_was_recovered_loses_nothing(tmp_path):
+    journal_of(tmp_path, [*HEAD, *BLOCKS[:2]])
+    respbench("recover", tmp_path)
+    journal_of(tmp_path, [*HEAD, *BLOCKS, Ending("complete", "")])
+    respbench("recover", tmp_path)
+    with load(tmp_path) as run:
+        assert run.trace("chest").samples.tolist() == list(range(50))
 
 
 def test_another_file_of_the_same_name_is_not_overwritten(tmp_path):

@@ -13,6 +13,7 @@ from tests.support.archives import signal, step, write_archive
 from tests.support.commands import respbench as command
 from tests.support.commands import write
 
+pytestmark = pytest.mark.operating_system
 WAVE = np.sin(np.arange(1500) / 50 * np.pi / 2)
 
 

@@ -56,6 +56,7 @@ def run(folder, protocol, *flags):
     return respbench("run", path, "--rig", "simulated", "--out", folder / "out", *flags)
 
 
+@pytest.mark.operating_system
 def test_an_operator_clicks_through_a_session(tmp_path, robot):
     notes = robot("whole_session")
     finished = run(tmp_path, SESSION, "--window", "--interactive", "--speed", 30)
@@ -103,6 +104,7 @@ def test_losing_the_window_costs_no_sample(tmp_path, robot, monkeypatch, script,
     assert np.array_equal(samples(path), samples(only(tmp_path / "bare", "*.h5")))
 
 
+@pytest.mark.operating_system
 def test_with_nobody_answering_it_closes_by_itself(tmp_path, monkeypatch):
     opened, real = [], windowing.open_window
     monkeypatch.setattr(front, "FROZEN_AFTER_S", 60.0)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from respbench.archive.disk import safe_file_name
+from respbench.archive.disk import rename, safe_file_name
 from respbench.config.errors import InputError, Problem, RespbenchError
 from respbench.exchange.exporting.source import ExportSource
 
@@ -49,7 +49,10 @@ def staged_folder(out: Path) -> Iterator[Folder]:
         yield folder
         for relative in folder.written:
             (out / relative).parent.mkdir(parents=True, exist_ok=True)
-            shutil.move(staging / relative, out / relative)
+            try:
+                rename(staging / relative, out / relative)
+            except PermissionError:  # a scanner that holds it still lets it be read
+                shutil.copyfile(staging / relative, out / relative)
     except OSError as error:
         raise RespbenchError(
             f"{out}: the export could not be written ({error.strerror or error}). "

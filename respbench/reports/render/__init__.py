@@ -26,7 +26,7 @@ def notebook_html(report: Report) -> str:
     from respbench.reports.render.figures import save_figures
     from respbench.reports.render.page import render_page
 
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         page = render_page(report, save_figures(report, Path(folder)), None)
     return (
         f'<iframe sandbox title="{html.escape(report.title)}" srcdoc="{html.escape(page)}" '

@@ -4,18 +4,16 @@ import hashlib
 import json
 import os
 import shutil
-import time
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path, PurePosixPath
 
-from respbench.archive.disk import safe_file_name
+from respbench.archive.disk import rename, safe_file_name
 from respbench.config.errors import RespbenchError
 
 MANIFEST = ".report-files.json"
 _MAX_NAMED = 5
-_RETRY_WAITS_S = (0.05, 0.2, 0.5)
 
 
 class DistinctNames:
@@ -66,8 +64,8 @@ def _publish(staging: Path, out_dir: Path, discarded: Path) -> None:
             if source.is_file():  # a read-only one could be moved, but is meant to stay
                 source.open("r+b").close()
             target.parent.mkdir(exist_ok=True)
-            _rename(source, target)
-            undo.callback(_rename, target, source)
+            rename(source, target)
+            undo.callback(rename, target, source)
 
         for number, (name, path) in enumerate(_files(out_dir)):
             with _naming_if_held(path):
@@ -103,16 +101,6 @@ def _refuse_others_files(out_dir: Path, new: Mapping[str, str], old: Mapping[str
 def _name_for_edited(path: Path) -> Path:
     names = DistinctNames(*(other.name for other in path.parent.iterdir()))
     return path.with_name(names.take(f"{path.stem[:60]}.edited{path.suffix}", keep_suffix=True))
-
-
-def _rename(source: Path, target: Path) -> None:
-    for wait_s in _RETRY_WAITS_S:
-        try:
-            source.replace(target)
-            return
-        except PermissionError:  # a virus scanner or a sync tool lets go after a moment
-            time.sleep(wait_s)
-    source.replace(target)
 
 
 @contextmanager

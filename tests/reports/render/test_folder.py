@@ -4,9 +4,11 @@ from pathlib import Path
 import pytest
 
 from respbench.config.errors import RespbenchError
-from respbench.reports.render import folder, write_report
+from respbench.reports.render import write_report
 from respbench.reports.render.folder import MANIFEST
 from tests.reports.render.samples import report_of, section_of, table_of
+
+pytestmark = pytest.mark.operating_system
 
 
 def report_with(*names, **more):
@@ -73,7 +75,7 @@ def test_a_file_that_may_be_written_but_not_moved_leaves_the_old_report(
         return real_replace(source, target)
 
     monkeypatch.setattr(Path, "replace", replace_as_on_windows)
-    monkeypatch.setattr(folder, "_RETRY_WAITS_S", (0,))
+    monkeypatch.setattr("respbench.archive.disk.RETRY_WAITS_S", (0,))
     with pytest.raises(RespbenchError, match=rf"{Path(held).name} is open in another program"):
         write_report(report_with("both", "new"), tmp_path)
     assert contents(tmp_path) == before
