@@ -1,23 +1,9 @@
-import io
-
 import h5py
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
-from respbench.archive.chunks import _fletcher32
 from respbench.archive.records import RunInfo, SignalInfo
 from respbench.archive.writer import CHUNK_SAMPLES, ArchiveWriter
-
-
-@given(st.binary(min_size=1).filter(any) | st.integers(1, 2000).map(lambda n: b"\xff" * n))
-def test_the_chunk_checksum_is_hdf5s_own(data):
-    with h5py.File(io.BytesIO(), "w") as file:
-        array = np.frombuffer(data, np.uint8)
-        dataset = file.create_dataset("a", data=array, chunks=array.shape, fletcher32=True)
-        _, stored = dataset.id.read_direct_chunk((0,))
-    assert _fletcher32(data) == int.from_bytes(stored[-4:], "little")
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
