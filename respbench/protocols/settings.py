@@ -24,31 +24,61 @@ class SettingType:
     made_by: str  # a role of the rig, OPERATOR or PACER
     unit: str = ""
     choices: tuple[str, ...] = ()
-    least: float | None = None
+    minimum: float | None = None
     lasts: bool = False  # it stays as it is in later steps that do not set it
     say: str = ""
     counts_to: int = 0  # if it is a whole number, the highest
+    meaning: str = ""
 
 
 BUILT_IN: Mapping[str, SettingType] = {
-    "displacement": SettingType("stage", "mm", least=0.0),
-    "breathing_rate": SettingType("stage", "/min", least=0.01),
-    "position": SettingType("stage", "mm", least=0.0, lasts=True),
-    "load": SettingType("load", "ohm", least=0.0, lasts=True),
-    "waveform": SettingType("generator", choices=("sine", "square")),
-    "frequency": SettingType("generator", "Hz", least=1e-6),
-    "amplitude": SettingType("generator", "V", least=0.0),
-    "offset": SettingType("generator", "V"),
-    "pace": SettingType(PACER, "/min", least=0.01),
+    "displacement": SettingType(
+        "stage",
+        "mm",
+        minimum=0.0,
+        meaning="The stage's stroke, from its lowest to its highest position.",
+    ),
+    "breathing_rate": SettingType(
+        "stage", "/min", minimum=0.01, meaning="How many strokes the stage makes in a minute."
+    ),
+    "position": SettingType(
+        "stage",
+        "mm",
+        minimum=0.0,
+        lasts=True,
+        meaning="Where the stage stands, or where its strokes start.",
+    ),
+    "load": SettingType(
+        "load", "ohm", minimum=0.0, lasts=True, meaning="The resistor across the sensor, or `open`."
+    ),
+    "waveform": SettingType(
+        "generator", choices=("sine", "square"), meaning="The shape of the generator's output."
+    ),
+    "frequency": SettingType("generator", "Hz", minimum=1e-6, meaning="The generator's frequency."),
+    "amplitude": SettingType(
+        "generator", "V", minimum=0.0, meaning="The generator's swing, from peak to peak."
+    ),
+    "offset": SettingType("generator", "V", meaning="The middle of the generator's swing."),
+    "pace": SettingType(
+        PACER, "/min", minimum=0.01, meaning="The rate at which the subject is cued to breathe."
+    ),
 }
 # These are everyday words, so under `manual` and in a recipe they mean whatever the user says.
 SHAPE_SETTINGS: Mapping[str, SettingType] = {
-    "motion": SettingType("stage", choices=tuple(SHAPES)),
-    "speed": SettingType("stage", "mm/s", least=1e-4),
-    "acceleration": SettingType("stage", "mm/s^2", least=0.01),
-    "hold": SettingType("stage", "s", least=0.05),
-    "stairs": SettingType("stage", counts_to=100),
-    "replay": SettingType("stage"),
+    "motion": SettingType(
+        "stage", choices=tuple(SHAPES), meaning="The shape of the stage's stroke."
+    ),
+    "speed": SettingType("stage", "mm/s", minimum=1e-4, meaning="The speed of the stage's ramps."),
+    "acceleration": SettingType(
+        "stage", "mm/s^2", minimum=0.01, meaning="How quickly a ramp reaches its speed."
+    ),
+    "hold": SettingType(
+        "stage", "s", minimum=0.05, meaning="How long the stage rests at each level."
+    ),
+    "stairs": SettingType(
+        "stage", counts_to=100, meaning="Into how many equal steps a staircase divides the stroke."
+    ),
+    "replay": SettingType("stage", meaning="The name of one of the protocol's `waveforms`."),
 }
 
 
@@ -58,7 +88,7 @@ def setting_types(protocol: Protocol) -> dict[str, SettingType]:
     for name, entry in protocol.manual.items():
         usual = BUILT_IN.get(name, SettingType(OPERATOR, entry.unit, entry.choices, lasts=True))
         types[name] = SettingType(
-            OPERATOR, usual.unit, usual.choices, usual.least, usual.lasts, entry.say
+            OPERATOR, usual.unit, usual.choices, usual.minimum, usual.lasts, entry.say
         )
     return types
 
@@ -83,8 +113,8 @@ def parse_setting(name: str, text: object, types: Mapping[str, SettingType]) -> 
     if not kind.unit:
         return _plain_number_or_text(text)
     value = parse_load_ohm(text) if name == "load" else parse_quantity(text, kind.unit)
-    if kind.least is not None and value < kind.least:
-        raise BadValueError(f"'{text}' is too low", f"Give at least {kind.least:g} {kind.unit}.")
+    if kind.minimum is not None and value < kind.minimum:
+        raise BadValueError(f"'{text}' is too low", f"Give at least {kind.minimum:g} {kind.unit}.")
     return value
 
 

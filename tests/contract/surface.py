@@ -10,7 +10,7 @@ import json
 import re
 import tempfile
 import typing
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -19,75 +19,122 @@ from pydantic import BaseModel
 
 import respbench
 from respbench.acquisition import terminal
+from respbench.analysis import Breaths
 from respbench.analysis.breaths import UnusableSpan
+from respbench.api.archives import Recovery, Verification, Verifications
 from respbench.api.building import build_report
+from respbench.api.checking import CheckResult
+from respbench.api.doctor import DoctorResult
+from respbench.api.exporting import ExportResult
+from respbench.api.importing import ImportResult
+from respbench.api.lab_folder import InitResult, Shipped
 from respbench.api.reporting import ReportResult
+from respbench.api.rows import Rows
 from respbench.api.running import RunResult
 from respbench.archive import reader, records
 from respbench.cli import options
 from respbench.cli.main import app
+from respbench.config import devices
 from respbench.config.calibration import BeltCalibration
 from respbench.config.catalogue import shipped_files
 from respbench.config.errors import Problem
 from respbench.config.rig import ROLES, SHIPPED_RIGS, Channel, RigFile
+from respbench.config.schema import InUnit
 from respbench.dataset.corrections_file import CorrectionsFile
 from respbench.dataset.traces import Overview, Trace
 from respbench.exchange.importing.recipe import Recipe
 from respbench.instruments.drivers import DRIVERS
 from respbench.protocols.schema import SHIPPED_PROTOCOLS, Protocol
-from respbench.protocols.settings import BUILT_IN
+from respbench.protocols.settings import BUILT_IN, SHAPE_SETTINGS
+from respbench.reports.analysis import Analysis, Options, RunFacts
+from respbench.reports.runs import Run, Step
 from respbench.sections.catalogue import ANALYSES
 from respbench.simulation.sensors import LINE_SOURCES, SENSORS
 from respbench.simulation.surroundings import Surroundings
 from tests.support import commands
 from tests.support.archives import signal, step, write_archive
 from tests.support.benches import Bench
-from tests.support.manual import tokens
 from tests.support.studies import shipped_archive
 
 PINNED = Path(__file__).with_name("public_surface.txt")
-_MODULES = (
+MODULES = (
     "respbench", "respbench.analysis", "respbench.config.devices", "respbench.config.schema",
     "respbench.instruments.roles", "respbench.reports.analysis", "respbench.reports.model",
     "respbench.reports.runs",
 )  # fmt: skip
 # A plug-in builds or implements these, so all their members are public.
-_WHOLLY_PUBLIC = ("respbench.instruments.roles", "respbench.reports.model")
-# Of any other class, the members that these pages name.
-_PYTHON_PAGES = ("docs/python.md", "docs/architecture.md", "docs/breaths.md")
-# Users are given these, and never import them.
-_GIVEN = (
-    RunResult, ReportResult, Problem, UnusableSpan, Trace, Overview, Channel, reader.Archive,
-    reader.Signal, records.RunInfo, records.SignalInfo, records.StepRecord, records.Setting,
-    records.Answer, records.Event,
-)  # fmt: skip
+WHOLLY_PUBLIC = ("respbench.instruments.roles", "respbench.reports.model")
+# Of any other class, only these. Users are given those that no module lists, and never import them.
+MEMBERS = {
+    RunResult: "archive report",
+    ReportResult: "path verdict warnings faults tables print_summary",
+    CheckResult: "protocol rig steps channels sample_rate_hz duration_s disk_bytes "
+    "warnings unanswered",
+    DoctorResult: "ok rig simulated instruments channels",
+    ExportResult: "files notes",
+    ImportResult: "path channels notes",
+    InitResult: "written kept",
+    Shipped: "protocols rigs drivers analyses",
+    Verifications: "ok",
+    Verification: "path status checksum message",
+    Recovery: "journal status archive message",
+    Rows: "columns to_pandas",
+    Run: "facts channels channel channels_of_kind steps trace breaths answer answer_text events "
+    "corrections unedited offset_s close",
+    Step: "number name phase start_s stop_s duration_s archive_name part setting setting_text "
+    "answer events channel trace overview breaths",
+    RunFacts: "number subject specimen specimen_facts label started_at status simulated left_out",
+    Trace: "samples times_s rate_hz start_s unit kind",
+    Overview: "trace mean mean_square minimum maximum clipped_fraction missing_fraction",
+    Breaths: "onset_s peak_s end_s amplitude exhaled whole inspiratory_s expiratory_s unusable "
+    "reason select",
+    UnusableSpan: "start_s stop_s reason",
+    reader.Archive: "path status reason checksum duration_s info signals steps answers events "
+    "close",
+    reader.Signal: "info stop_s read raw",
+    records.RunInfo: "run_id started_at simulated subject_id protocol_name continues provenance",
+    records.SignalInfo: "name kind rate_hz start_s unit scaled_unit scale offset source properties",
+    records.StepRecord: "id number name group phase start_s stop_s outcome reason settings",
+    records.Setting: "value unit requested",
+    records.Answer: "time_s step name value unit source",
+    records.Event: "time_s step kind text about",
+    Problem: "file line place cause remedy",
+    respbench.InputError: "problems",
+    respbench.RunEndedEarlyError: "status archive",
+    Analysis: "measure summarise",
+    Options: "analysis",
+    InUnit: "unit",
+    Channel: "input kind source terminal range_v unit scale properties",
+    devices.DeviceConfig: "driver",
+    devices.DaqConfig: "max_sample_rate_hz",
+    devices.StageConfig: "travel_mm max_speed_mm_s max_acceleration_mm_s2",
+    devices.LoadConfig: "relays_ohm safe_ohm relay_for",
+    devices.GeneratorConfig: "max_voltage_v",
+    devices.LinkConfig: "sample_rate_hz",
+}  # fmt: skip
 _BUILT_BY_PLUG_INS = (
-    "Analysis", "Column", "DaqSetup", "Figure", "InUnit", "InstrumentError", "Limit", "Line",
-    "Missing", "Packet", "Section", "Sinusoid", "Table", "Waveform",
+    "Analysis", "Column", "DaqSetup", "Figure", "GradedWarning", "Headline", "InUnit",
+    "InstrumentError", "Limit", "Line", "Missing", "Packet",
+    "Section", "Sinusoid", "Table", "Waveform",
 )  # fmt: skip
 
 
 def python():
-    documented = set(_documented())
-    for module in map(importlib.import_module, _MODULES):
+    listed = set()
+    for module in map(importlib.import_module, MODULES):
         for name in module.__all__:
             thing, path = getattr(module, name), f"{module.__name__}.{name}"
             yield path
             if inspect.isfunction(thing) or name in _BUILT_BY_PLUG_INS:
                 yield from _signature(path, thing)
             if inspect.isclass(thing):
-                is_whole = module.__name__ in _WHOLLY_PUBLIC
-                yield from _members(path, thing, None if is_whole else documented)
-    for given in _GIVEN:
-        yield from _members(given.__name__, given, documented)
-
-
-def _documented():
-    """The names in the pages' inline code, and the attributes that their examples use."""
-    patterns = {"code_inline": r"\w+", "fence": r"\.(\w+)"}
-    for token in (token for page in _PYTHON_PAGES for token in tokens(page)):
-        if token.type in patterns:
-            yield from re.findall(patterns[token.type], token.content)
+                listed.add(thing)
+                is_whole = module.__name__ in WHOLLY_PUBLIC
+                yield from _members(
+                    path, thing, None if is_whole else MEMBERS.get(thing, "").split()
+                )
+    for given in MEMBERS.keys() - listed:
+        yield from _members(given.__name__, given, MEMBERS[given].split())
 
 
 def _signature(path, function):
@@ -102,15 +149,19 @@ def _signature(path, function):
             yield f"{path}(..., {p.name}={p.default!r}){where}"
 
 
-def _members(path, cls, only):
-    names = {*vars(cls), *inspect.get_annotations(cls)}
+def member_names(cls):
+    names = [*inspect.get_annotations(cls), *vars(cls)]
     if not dataclasses.is_dataclass(cls) and inspect.isfunction(init := vars(cls).get("__init__")):
-        names |= set(re.findall(r"self\.(\w+)(?::.*)? = ", inspect.getsource(init)))
-    for name in names:
-        if not name.startswith(("_", "model_")) and (only is None or name in only):
-            member = vars(cls).get(name)
-            is_method = inspect.isfunction(member)
-            yield from _signature(f"{path}.{name}", member) if is_method else [f"{path}.{name}"]
+        names += re.findall(r"self\.(\w+)(?::.*)? = ", inspect.getsource(init))
+    return [name for name in dict.fromkeys(names) if not name.startswith(("_", "model_"))]
+
+
+def _members(path, cls, only):
+    assert not set(only or ()) - set(member_names(cls)), f"{path} lacks one of: {only}"
+    for name in member_names(cls) if only is None else only:
+        member = vars(cls).get(name)
+        is_method = inspect.isfunction(member)
+        yield from _signature(f"{path}.{name}", member) if is_method else [f"{path}.{name}"]
     # A new abstract method would break every plug-in, so the whole set is one promise.
     if abstract := getattr(cls, "__abstractmethods__", None):
         yield f"{path} needs only {', '.join(sorted(abstract))}"
@@ -137,7 +188,7 @@ def name():
     for catalogue in (DRIVERS, ANALYSES, SENSORS, LINE_SOURCES):
         yield from (f"{catalogue.what} {each}" for each in catalogue.built_in)
     yield from (f"entry points {each.entry_point_group}" for each in (DRIVERS, ANALYSES))
-    yield from (f"setting {each}" for each in BUILT_IN)
+    yield from (f"setting {each}" for each in (*BUILT_IN, *SHAPE_SETTINGS))
 
 
 def schemas():
@@ -158,20 +209,20 @@ def keys_of(model, outer=()):
     for attribute, field in model.model_fields.items():
         key = field.alias or attribute
         yield key
-        for inner in _types_in(field.annotation):
+        for inner in types_in(field.annotation):
             if typing.get_origin(inner) is typing.Literal:
                 yield from (f"{key}={word}" for word in typing.get_args(inner))
-            elif _is_schema(inner) and inner not in (model, *outer):
+            elif is_schema(inner) and inner not in (model, *outer):
                 yield from (f"{key}.{each}" for each in keys_of(inner, (model, *outer)))
 
 
-def _types_in(annotation):
+def types_in(annotation):
     yield annotation
     for inner in typing.get_args(annotation):
-        yield from _types_in(inner)
+        yield from types_in(inner)
 
 
-def _is_schema(kind):
+def is_schema(kind):
     return typing.get_origin(kind) is None and inspect.isclass(kind) and issubclass(kind, BaseModel)
 
 
@@ -180,16 +231,21 @@ def key():
         yield from (f"{where}: {each}" for each in keys_of(model))
 
 
-def table(shipped, folder):
-    """From the shipped protocols' reports, and from planted runs for what those never show."""
+@cache
+def reports(shipped, folder):
+    """The shipped protocols' reports, and those of planted runs for what they never show."""
     (few_trees := folder / "posture.yaml").write_text("report: [{analysis: posture, trees: 4}]")
-    reports = [
+    made = [
         build_report([shipped(each)], protocol=few_trees if each == "posture-study" else None)
         for each in shipped_files(SHIPPED_PROTOCOLS)
     ]
-    reports.append(build_report([shipped("em-study")], method="published", analyses=["agreement"]))
-    reports.append(build_report([_troubled(folder / f"{each}.h5") for each in "ab"]))
-    for report in reports:
+    made.append(build_report([shipped("em-study")], method="published", analyses=["agreement"]))
+    made.append(build_report([_troubled(folder / f"{each}.h5") for each in "ab"]))
+    return made
+
+
+def table(shipped, folder):
+    for report in reports(shipped, folder):
         assert not report.faults, report.faults
         for each in (each for section in report.sections for each in section.tables):
             yield from (f"{each.name}: {column.name}" for column in each.columns)

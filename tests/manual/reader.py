@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from respbench.api.loading import archived, load_rig
+from respbench.api.plugins import plugins_loaded
 from respbench.config.document import parse_document
 from respbench.config.schema import validate
 from respbench.dataset.corrections_file import CorrectionsFile
@@ -21,7 +22,7 @@ from tests.support.commands import respbench, start_respbench, wait_for
 
 # Installing, developing and benchmarking: these lines are not the product's commands.
 _NOT_RUN = re.compile(r"make|pip|cd|git|source|\.|xvfb-run|pytest|py|python3?|ruff|mypy")
-_ONLY_SHOWN = ("text", "matlab", "bat", "powershell")
+_ONLY_SHOWN = ("text", "pycon", "matlab", "bat", "powershell")
 _SHRUNK = {"--subjects": "2", "--jobs": "1"}
 _PEERS = ("neurokit2",)
 
@@ -32,6 +33,7 @@ class Reader(ExitStack):
         self._monkeypatch = monkeypatch
         self._page_commands = "".join(block.text for block in page if block.language == "sh")
         self.lacking = []
+        self._modules = []
 
     def read(self, block):
         if block.file:
@@ -66,7 +68,9 @@ class Reader(ExitStack):
         needed = (peer for peer in _PEERS if f"import {peer}" in block.text)
         if lacking := [peer for peer in needed if not importlib.util.find_spec(peer)]:
             self.lacking += lacking
-        elif not block.file:  # a module is run by whatever imports it
+        elif block.file:
+            self._modules.append(block.file)
+        else:
             Path("example.py").write_text(block.text, encoding="utf-8")
             runpy.run_path("example.py", run_name="__main__")
 
@@ -81,6 +85,10 @@ class Reader(ExitStack):
         self._monkeypatch.syspath_prepend(Path.cwd())
 
     def _yaml(self, block):
+        with plugins_loaded(self._modules):  # those that the page has saved so far
+            self._check_yaml(block)
+
+    def _check_yaml(self, block):
         document = parse_document(block.text, block.place)
         document.raise_problems()
         keys = set(document.data())

@@ -40,7 +40,9 @@ def quickly(monkeypatch):
     }
 
     def protocol_file(name):
-        return loading.archived(short[name], name) if name in short else loading.protocol_file(name)
+        if isinstance(name, str) and name in short:
+            return loading.archived(short[name], name)
+        return loading.protocol_file(name)
 
     monkeypatch.setattr(running, "protocol_file", protocol_file)
     monkeypatch.setattr(figures, "_save_all", not_saved)
@@ -78,10 +80,9 @@ def a_blow(request):
 
 
 def plug_ins_work():
-    """With the files that the page saved and registered."""
-    Path("rig.yaml").write_text(
-        "name: r\nchannels: {}\nload: {driver: fixed-load, label: A7, relays: {1: 160 ohm}}"
-    )
+    """As files, which the page has run, and as the package that it registered."""
+    rig = "name: r\nchannels: {}\nload: {driver: fixed-load, label: A7, relays: {1: 160 ohm}}"
+    Path("rig.yaml").write_text(rig)
     reached = respbench("doctor", "--rig", "rig.yaml")
     assert reached.status == 0 and "fixed load A7" in reached.out, reached.text
     config = loading.load_rig(loading.rig_file("rig.yaml")).load
@@ -93,9 +94,9 @@ def plug_ins_work():
 
 
 def corrections_apply():
-    archive = only(Path("study/S01"), "*.h5")
+    archive = running.run("em-study", "simulated", ".", subject="S01", make_report=False).archive
     Path("NAME.corrections.yaml").rename(archive.with_suffix(".corrections.yaml"))
-    assert len(build_report([archive], analyses=["events"]).corrections) == 5
+    assert len(build_report([archive], analyses=["events"]).corrections) == 8
 
 
 def recipes_give_their_reports():
@@ -106,9 +107,9 @@ def recipes_give_their_reports():
 
 
 AFTERWARDS = {
-    "docs/architecture.md": plug_ins_work,
+    "docs/plugins.md": plug_ins_work,
     "docs/importing.md": recipes_give_their_reports,
-    "docs/sessions.md": corrections_apply,
+    "docs/corrections.md": corrections_apply,
 }
 FILES_ASSUMED = {
     "docs/archive.md": an_archive,
