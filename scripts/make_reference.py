@@ -164,7 +164,8 @@ def tables(reports):
     yield "# Tables and their columns"
     yield (
         "Each table is written as `tables/NAME.csv`, and is in the workbook, in `results.json` "
-        "and in Python's `tables`. A unit that depends on the sensor is shown for the simulated one."
+        "and in Python's `tables`. A unit that depends on the sensor is shown for the "
+        "simulated one."
     )
     titles, columns = {}, {}
     for each in (t for report in reports for section in report.sections for t in section.tables):
