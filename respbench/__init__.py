@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from respbench.api.emulating import emulate as emulate
     from respbench.api.exporting import export as export
     from respbench.api.importing import import_file as import_file
+    from respbench.api.importing import import_folder as import_folder
+    from respbench.api.importing import preview as preview
     from respbench.api.lab_folder import init as init
     from respbench.api.lab_folder import list_shipped as list_shipped
     from respbench.api.monitoring import monitor as monitor
@@ -43,12 +45,14 @@ _HOMES = {
     "emulate": "respbench.api.emulating",
     "export": "respbench.api.exporting",
     "import_file": "respbench.api.importing",
+    "import_folder": "respbench.api.importing",
     "init": "respbench.api.lab_folder",
     "list_runs": "respbench.api.runs",
     "list_shipped": "respbench.api.lab_folder",
     "load": "respbench.api.runs",
     "monitor": "respbench.api.monitoring",
     "open_archive": "respbench.archive.reader",
+    "preview": "respbench.api.importing",
     "recover": "respbench.api.archives",
     "report": "respbench.api.reporting",
     "resume": "respbench.api.resuming",

@@ -13,6 +13,11 @@ INTERRUPTED = 130
 Protocol = Annotated[str, typer.Argument(help="A protocol file, or a shipped protocol's name.")]
 Rig = Annotated[str, typer.Option(help="A rig file, or a shipped rig's name.")]
 Subject = Annotated[str, typer.Option(metavar="ID", help="The subject's pseudonym.")]
+Specimen = Annotated[str, typer.Option(metavar="NAME", help="The sensor under test.")]
+Facts = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=VALUE", help="Of the specimen, such as batch=B2; may be repeated."),
+]
 Answers = Annotated[Path | None, typer.Option(help="A YAML file of answers, to run unattended.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Only record.")]
 Window = Annotated[bool, typer.Option("--window", help="Open the operator's window.")]
@@ -33,3 +38,11 @@ Plugins = Annotated[
     list[Path] | None,
     typer.Option("--plugin", metavar="FILE", help="Your own driver or analysis; may be repeated."),
 ]
+
+
+def facts(texts: list[str] | None) -> dict[str, str]:
+    for text in (text for text in texts or () if "=" not in text):
+        remedy = f"write '{text}' as NAME=VALUE, as in batch=B2"
+        raise typer.BadParameter(remedy, param_hint="--fact")
+    pairs = (text.split("=", 1) for text in texts or ())
+    return {name.strip(): value.strip() for name, value in pairs}

@@ -47,13 +47,8 @@ def run(
     rig: options.Rig,
     out: Annotated[Path, typer.Option(help="The folder for the new archive and its report.")],
     subject: options.Subject = "",
-    specimen: Annotated[str, typer.Option(metavar="NAME", help="The sensor under test.")] = "",
-    fact: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAME=VALUE", help="Of the specimen, such as batch=B2; may be repeated."
-        ),
-    ] = None,
+    specimen: options.Specimen = "",
+    fact: options.Facts = None,
     answers: options.Answers = None,
     no_report: options.NoReport = False,
     window: options.Window = False,
@@ -65,20 +60,11 @@ def run(
     """Run a protocol into a new archive, and report on it."""
     point_to_orphans([out])
     result = respbench.run(
-        protocol, rig, out, subject=subject, specimen=specimen, facts=dict(map(_fact, fact or ())),
+        protocol, rig, out, subject=subject, specimen=specimen, facts=options.facts(fact),
         answers=answers, seed=seed, speed=speed, interactive=interactive, window=window,
         make_report=not no_report, plugins=plugin or (),
     )  # fmt: skip
     finish_with_report(result.report)
-
-
-def _fact(text: str) -> tuple[str, str]:
-    name, equals, value = text.partition("=")
-    if not equals:
-        raise typer.BadParameter(
-            f"write '{text}' as NAME=VALUE, as in batch=B2", param_hint="--fact"
-        )
-    return name.strip(), value.strip()
 
 
 def resume(

@@ -1,9 +1,13 @@
 """Importing and exporting through the real command, and reading what came of it."""
 
 import json
+import shlex
 import uuid
 from dataclasses import dataclass
 
+import numpy as np
+
+from respbench.api.importing import preview
 from respbench.archive.reader import open_archive
 from tests.support.commands import respbench
 
@@ -54,6 +58,12 @@ class Importer:
         assert not out.parent.exists()
         return finished.err
 
+    def settled(self, source, *options, name="data.csv"):
+        """Import it with the command that its refusal ends with."""
+        words = shlex.split(self.refusal(source, *options, name=name).splitlines()[-1])
+        assert words[:2] + words[3:4] == ["respbench", "import", "--out"], words
+        return self(source, *words[5:], name=name)
+
     def save(self, name, content):
         path = self.folder / name
         path.write_bytes(content.encode() if isinstance(content, str) else content)
@@ -63,6 +73,14 @@ class Importer:
         path = self.save(name, source) if isinstance(source, str | bytes) else source
         out = self.folder / uuid.uuid4().hex / "imported.h5"
         return out, respbench("import", path, "--out", out, *options)
+
+
+def previewed(folder, content, name="data.csv", **options):
+    return preview(Importer(folder).save(name, content), **options)
+
+
+def breathing(times_s):
+    return 500 + 100 * np.sin(np.pi / 2 * times_s)
 
 
 def table(header, rows, delimiter=","):

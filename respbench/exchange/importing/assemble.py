@@ -6,136 +6,186 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
-from datetime import datetime, timedelta
+from dataclasses import asdict, replace
+from datetime import timedelta
 from functools import partial
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from respbench.archive.records import NO_STEP, Event, RunInfo, SignalInfo
+from respbench.archive.records import NO_STEP, Answer, Event, RunInfo, StepRecord
 from respbench.archive.writer import ArchiveWriter, SignalWriter
+from respbench.config.computed import COMPUTED
+from respbench.config.specimen import SPECIMEN
 from respbench.config.text import unreadable
-from respbench.exchange.importing.channels import choose_channels
+from respbench.exchange.importing import limits
+from respbench.exchange.importing.channels import ChosenChannel, choose_channels
+from respbench.exchange.importing.codes import CodeChanges
 from respbench.exchange.importing.formats import open_recording
 from respbench.exchange.importing.job import FileChoice, ImportJob
-from respbench.exchange.importing.model import FileColumn, RowBlock, Timeline, gap, refusal
-from respbench.exchange.importing.steps import in_their_steps, make_steps
-from respbench.exchange.importing.summary import ChannelRead, ImportResult
+from respbench.exchange.importing.model import (
+    BLOCK_SAMPLES,
+    Marker,
+    Output,
+    RowBlock,
+    Timeline,
+    gap,
+    refusal,
+)
+from respbench.exchange.importing.steps import NamedMarker, in_their_steps, make_steps
+from respbench.exchange.importing.summary import ChannelRead, ImportPreview, ImportResult
 
-_LIBRARIES = ("respbench", "numpy", "h5py", "nptdms", "bioread", "openpyxl")
+_LIBRARIES = (
+    "respbench", "numpy", "scipy", "h5py", "nptdms", "bioread", "openpyxl", "wfdb", "pyxdf", "xlrd",
+)  # fmt: skip
+_SHOWN_SAMPLES = 10_000
 
 
-@dataclass
 class ImportedChannel:
     """One signal of the archive, which several files may fill in turn."""
 
-    writer: SignalWriter
-    column: FileColumn
-    missing: int = 0
+    def __init__(self, chosen: ChosenChannel, writer: SignalWriter | None) -> None:
+        self.column, self.info, self.is_guessed = chosen
+        self.writer = writer
+        self.count = 0
+        self.codes = CodeChanges() if self.info.kind == "marker" else None
+        self._missing = 0
+        self._lowest = self._highest = math.nan
+        self._first = np.empty(0)
 
     @property
     def stop_s(self) -> float:
-        return self.writer.info.start_s + self.writer.count / self.writer.info.rate_hz
+        return self.info.start_s + self.count / self.info.rate_hz
 
     def append(self, samples: NDArray[Any]) -> None:
-        self.missing += int(np.count_nonzero(np.isnan(samples)))
-        self.writer.append(samples)
+        for start in range(0, len(samples), BLOCK_SAMPLES):
+            piece = samples[start : start + BLOCK_SAMPLES].astype(np.float64)
+            piece[np.isinf(piece)] = np.nan
+            self._first = np.append(self._first, piece[: _SHOWN_SAMPLES - len(self._first)])
+            self._lowest = float(np.fmin.reduce(piece, initial=self._lowest))
+            self._highest = float(np.fmax.reduce(piece, initial=self._highest))
+            self._missing += int(np.count_nonzero(np.isnan(piece)))
+            self.count += len(piece)
+            if self.writer:
+                self.writer.append(piece)
+            if self.codes:
+                self.codes.append(piece)
 
     def as_read(self) -> ChannelRead:
-        info = self.writer.info
+        info = self.info
         return ChannelRead(
-            info.name, info.kind, self.column.number, self.column.title, info.unit,
-            info.scaled_unit, info.scale < 0, info.rate_hz, self.writer.count, self.missing,
+            info.name, info.kind, self.is_guessed, self.column.number, self.column.title,
+            info.unit, info.scaled_unit, info.scale < 0, info.rate_hz, self.count, self._missing,
+            self._lowest, self._highest, self._first,
         )  # fmt: skip
 
 
 def import_job(job: ImportJob, out: Path) -> ImportResult:
     """Write the archive, or raise and leave nothing behind."""
-    checksums = [_checksum(file.path) for file in job.files]
     new_folders = [folder for folder in out.absolute().parents if not folder.exists()]
     try:
         with ArchiveWriter(out, RunInfo("", "")) as writer:
             assembly = _Assembly(job, writer)
-            for file, checksum in zip(job.files, checksums, strict=True):
-                assembly.add(file, checksum)
-            assembly.finish()
+            found = assembly.read()
+            assembly.store(writer)
             writer.seal()
     except BaseException:
         with suppress(OSError):
             for folder in new_folders:
                 folder.rmdir()
         raise
-    return assembly.result(out)
+    return ImportResult(**vars(found), path=out)
+
+
+def preview_job(job: ImportJob) -> ImportPreview:
+    return _Assembly(job, None).read()
 
 
 class _Assembly:
     """Files lie side by side until one repeats a channel: that one starts a new round."""
 
-    def __init__(self, job: ImportJob, writer: ArchiveWriter) -> None:
+    def __init__(self, job: ImportJob, writer: ArchiveWriter | None) -> None:
         self._job = job
         self._writer = writer
         self._channels: dict[str, ImportedChannel] = {}
         self._blocks: list[list[RowBlock]] = []
         self._events: list[Event] = []
+        self._markers: list[NamedMarker] = []
+        self._steps: list[StepRecord] = []
+        self._answers: list[Answer] = []
         self._sources: list[dict[str, Any]] = []
         self._round_start_s = 0.0
         self._round_names: set[str] = set()
         self._started_at = job.started_at
         self._simulated = job.simulated
 
-    def add(self, file: FileChoice, checksum: str) -> None:
+    def read(self) -> ImportPreview:
+        checksums = [_checksum(file.path) for file in self._job.files]
+        for file, checksum in zip(self._job.files, checksums, strict=True):
+            self._add(file, checksum)
+        notes = [f"{own['file']}: {note}" for own in self._sources for note in own["notes"]]
+        notes += self._add_codes()
+        if self._job.check_units:
+            self._job.check_units({name: c.info.scaled_unit for name, c in self._channels.items()})
+        cuts_s = [event.time_s for event in self._events]
+        self._steps, self._answers = make_steps(self._job, self._blocks, cuts_s, self._markers)
+        self._events = in_their_steps([*self._events, *map(_event, self._markers)], self._steps)
+        channels = {name: channel.as_read() for name, channel in self._channels.items()}
+        if empty := [name for name, c in channels.items() if c.missing == c.samples]:
+            notes.append(f"There are no samples, only a gap, in {', '.join(empty)}.")
+        formats = tuple(dict.fromkeys(source["format"] for source in self._sources))
+        markers = tuple(event for event in self._events if event.kind == "marker")
+        return ImportPreview(formats, channels, tuple(notes), tuple(self._steps), markers)
+
+    def store(self, writer: ArchiveWriter) -> None:
+        job = self._job
+        for channel in self._channels.values():
+            assert channel.writer is not None
+            channel.writer.info = channel.info
+        writer.steps, writer.answers, writer.events = self._steps, self._answers, self._events
+        provenance = {
+            **job.provenance,
+            "source": json.dumps(self._sources, ensure_ascii=False, indent=1),
+            "versions": json.dumps(_versions(), indent=1),
+        }
+        # Most formats keep local time and no zone. None is made up for them.
+        started_at = self._started_at.isoformat() if self._started_at else ""
+        writer.info = RunInfo(
+            self._run_id(), started_at, self._simulated, job.subject, job.name, "", provenance
+        )
+
+    def _add(self, file: FileChoice, checksum: str) -> None:
         notes: list[str] = []
         with open_recording(file.path, file.options, _columns_needed(file)) as recording:
             chosen = choose_channels(file, recording, notes)
-            origin_s = self._place(file, {info.name for _, info in chosen})
+            origin_s = self._place(file, {own.info.name for own in chosen})
             takers = defaultdict(list)
-            for column, info in chosen:
-                takers[column.number].append(self._channel(file, column, info, origin_s))
-            counts = {number: own[0].writer.count for number, own in takers.items()}
-            timeline = recording.read({n: partial(_pass_on, own) for n, own in takers.items()})
-        for number, own in takers.items():
-            counts[number] = own[0].writer.count - counts[number]
-            for channel in own:
+            for own in chosen:
+                takers[own.column.number].append(self._channel(file, own, origin_s))
+            counts = {number: own[0].count for number, own in takers.items()}
+            timeline = recording.read({number: _output(own) for number, own in takers.items()})
+        for number, channels in takers.items():
+            counts[number] = channels[0].count - counts[number]
+            for channel in channels:
                 _set_timing(channel, file, timeline, number, origin_s, counts[number])
         _check_rate(file, timeline)
         if not any(counts.values()):
             raise refusal(file.path, "it holds no samples", "Check that it is the right file.")
         stop_s = max(channel.stop_s for own in takers.values() for channel in own)
-        self._take_timeline(timeline, origin_s, stop_s, {c.number: i.name for c, i in chosen})
-        notes += timeline.notes
+        if len(timeline.markers) > limits.MAX_MARKERS:
+            notes.append(f"Only its first {limits.MAX_MARKERS} markers were kept.")
+        self._take_timeline(timeline, origin_s, stop_s, {c.number: i.name for c, i, _ in chosen})
         options = {key: value for key, value in asdict(file.options).items() if value}
         self._sources.append(
             {"file": file.path.name, "sha256": checksum, "format": recording.format_name,
-             "options": options, "start_s": origin_s, "remarks": timeline.remarks, "notes": notes}
+             "options": options, "start_s": origin_s, "remarks": timeline.remarks,
+             "notes": notes + timeline.notes}
         )  # fmt: skip
-
-    def finish(self) -> None:
-        job, writer = self._job, self._writer
-        cuts_s = [event.time_s for event in self._events if event.kind == "break"]
-        writer.steps, writer.answers = make_steps(job, self._blocks, cuts_s)
-        writer.events = in_their_steps(self._events, writer.steps)
-        provenance = {
-            **job.provenance,
-            "source": json.dumps(self._sources, ensure_ascii=False, indent=1),
-            "versions": json.dumps({name: version(name) for name in _LIBRARIES}, indent=1),
-        }
-        started_at = _iso_8601(self._started_at)
-        writer.info = RunInfo(
-            self._run_id(), started_at, self._simulated, job.subject, job.name, "", provenance
-        )
-
-    def result(self, out: Path) -> ImportResult:
-        channels = {name: channel.as_read() for name, channel in self._channels.items()}
-        notes = [f"{own['file']}: {note}" for own in self._sources for note in own["notes"]]
-        empty = [name for name, c in channels.items() if c.missing == c.samples]
-        notes += [f"{name} has no samples, only a gap." for name in empty]
-        formats = tuple(dict.fromkeys(source["format"] for source in self._sources))
-        markers = sum(event.kind == "marker" for event in self._events)
-        return ImportResult(out, formats, channels, tuple(notes), len(self._writer.steps), markers)
+        if timeline.companions:
+            self._sources[-1]["with"] = {path.name: _checksum(path) for path in timeline.companions}
 
     def _place(self, file: FileChoice, names: set[str]) -> float:
         if names & self._round_names:
@@ -146,16 +196,15 @@ class _Assembly:
         self._round_names |= names
         return self._round_start_s + file.offset_s
 
-    def _channel(
-        self, file: FileChoice, column: FileColumn, info: SignalInfo, origin_s: float
-    ) -> ImportedChannel:
+    def _channel(self, file: FileChoice, chosen: ChosenChannel, origin_s: float) -> ImportedChannel:
+        column, info, _ = chosen
         channel = self._channels.get(info.name)
         if channel is None:
             # A later file may continue the channel with more digits than this one has.
-            is_single = column.is_single and len(self._job.files) == 1
-            writer = self._writer.add_signal(info, np.float32 if is_single else np.float64)
-            return self._channels.setdefault(info.name, ImportedChannel(writer, column))
-        before = channel.writer.info
+            dtype = np.float32 if column.is_single and len(self._job.files) == 1 else np.float64
+            writer = self._writer.add_signal(info, dtype) if self._writer else None
+            return self._channels.setdefault(info.name, ImportedChannel(chosen, writer))
+        before = channel.info
         for key in ("kind", "unit", "scale", "offset"):
             if getattr(info, key) != getattr(before, key):
                 cause = (
@@ -163,7 +212,9 @@ class _Assembly:
                     f"'{getattr(before, key)}' in {before.source}"
                 )
                 raise refusal(file.path, cause, "Make them agree, or give it another name.")
-        channel.writer.append(gap(round((origin_s - channel.stop_s) * before.rate_hz)))
+        lacking = (origin_s - channel.stop_s) * before.rate_hz
+        limits.check_filled(file.path, lacking)
+        channel.append(gap(round(lacking)))
         return channel
 
     def _take_timeline(
@@ -174,33 +225,60 @@ class _Assembly:
         ]
         self._blocks.append(blocks or [RowBlock(origin_s, stop_s)])
         self._events += [Event(b.start_s, NO_STEP, "break", b.cause) for b in blocks[1:]]
-        self._events += [
-            Event(origin_s + m.time_s, NO_STEP, "marker", m.text, names.get(m.column or 0, ""))
-            for m in timeline.markers
-        ]
+        for marker in dict.fromkeys(timeline.markers[: limits.MAX_MARKERS]):
+            self._mark(marker, origin_s, names.get(marker.column or 0, ""))
         self._simulated |= timeline.simulated
         if self._started_at is None and timeline.started_at and not self._round_start_s:
             self._started_at = timeline.started_at - timedelta(seconds=origin_s)
+
+    def _mark(self, marker: Marker, origin_s: float, about: str) -> None:
+        named = NamedMarker(origin_s + marker.time_s, marker.text, about, marker.duration_s)
+        self._markers.append(named)
+
+    def _add_codes(self) -> list[str]:
+        notes = []
+        for name, channel in self._channels.items():
+            markers = channel.codes.markers(channel.info.rate_hz) if channel.codes else []
+            for marker in markers or ():
+                self._mark(marker, channel.info.start_s, name)
+            if markers is None and channel.is_guessed:
+                channel.info, channel.is_guessed = replace(channel.info, kind="other"), False
+            elif markers is None:
+                notes.append(f"{name} does not hold whole, steady codes, so it gave no markers.")
+        return notes
 
     def _run_id(self) -> str:
         """The same files read in the same way are the same run, whatever they are called."""
         facts = [
             self._job.subject,
             self._job.provenance.get("protocol", ""),
-            [(source["sha256"], source["options"].get("part")) for source in self._sources],
             [
-                (channel.column.number, asdict(replace(channel.writer.info, source="")))
+                (source["sha256"], source["options"].get("part"), *source.get("with", {}).values())
+                for source in self._sources
+            ],
+            [
+                (channel.column.number, asdict(replace(channel.info, source="")))
                 for channel in self._channels.values()
             ],
-            [asdict(record) for record in self._writer.steps],
-            [asdict(answer) for answer in self._writer.answers],
+            [asdict(record) for record in self._steps],
+            [asdict(answer) for answer in self._answers],
+            *filter(None, map(self._job.provenance.get, (SPECIMEN, COMPUTED))),
         ]
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:32]
+
+
+def _output(channels: Sequence[ImportedChannel]) -> Output:
+    return Output(partial(_pass_on, channels), all(channel.codes for channel in channels))
 
 
 def _pass_on(channels: Sequence[ImportedChannel], samples: NDArray[Any]) -> None:
     for channel in channels:
         channel.append(samples)
+
+
+def _event(marker: NamedMarker) -> Event:
+    lasting = f" (for {marker.duration_s:.10g} s)" if marker.duration_s else ""
+    return Event(marker.time_s, NO_STEP, "marker", marker.text + lasting, marker.about)
 
 
 def _set_timing(
@@ -211,10 +289,12 @@ def _set_timing(
     origin_s: float,
     count: int,
 ) -> None:
-    info, rate_hz = channel.writer.info, timeline.rates_hz[number]
+    info, rate_hz = channel.info, timeline.rates_hz[number]
     start_s = timeline.starts_s.get(number, 0.0)
+    if not 0 < rate_hz < math.inf:
+        raise refusal(file.path, f"it states a rate of {rate_hz:g} Hz", "Save it again.")
     if math.isnan(info.rate_hz):
-        channel.writer.info = replace(info, rate_hz=rate_hz, start_s=origin_s + start_s)
+        channel.info = replace(info, rate_hz=rate_hz, start_s=origin_s + start_s)
     elif abs(rate_hz / info.rate_hz - 1) * count > 1 or start_s * rate_hz > 1:
         raise refusal(
             file.path,
@@ -228,7 +308,7 @@ def _check_rate(file: FileChoice, timeline: Timeline) -> None:
     if file.options.rate_hz and file.options.rate_hz not in timeline.rates_hz.values():
         rates = ", ".join(f"{rate_hz:g}" for rate_hz in dict.fromkeys(timeline.rates_hz.values()))
         cause = f"the file states its own sample rates ({rates} Hz)"
-        raise refusal(file.path, cause, "Leave out --rate.")
+        raise refusal(file.path, cause, "Leave out --rate.", rate=None)
 
 
 def _columns_needed(file: FileChoice) -> int:
@@ -244,6 +324,9 @@ def _checksum(path: Path) -> str:
         raise unreadable(path, error) from error
 
 
-def _iso_8601(moment: datetime | None) -> str:
-    """Most formats keep local time and no zone. None is made up for them."""
-    return moment.isoformat() if moment else ""
+def _versions() -> dict[str, str]:
+    versions = {}
+    for name in _LIBRARIES:
+        with suppress(PackageNotFoundError):
+            versions[name] = version(name)
+    return versions

@@ -2,15 +2,26 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from respbench.archive.records import SignalInfo
 from respbench.config.errors import BadValueError, suggest
-from respbench.config.quantities import conversion, convert, is_convertible, split_quantity
+from respbench.config.quantities import convert, split_quantity
 from respbench.config.schema import KINDS, REFERENCE_UNITS
 from respbench.exchange.importing.job import ChannelChoice, FileChoice
+from respbench.exchange.importing.kinds import guess_kind
 from respbench.exchange.importing.model import FileColumn, Recording, refusal
-from respbench.exchange.importing.titles import bare_unit, find_column, folded
+from respbench.exchange.importing.titles import bare_unit, find_column, folded, unit_scale
+
+
+class ChosenChannel(NamedTuple):
+    """Its rate and start are filled in once the file is read."""
+
+    column: FileColumn
+    info: SignalInfo
+    is_guessed: bool  # its kind
 
 
 def parse_channel(text: str) -> ChannelChoice:
@@ -31,8 +42,7 @@ def parse_channel(text: str) -> ChannelChoice:
 
 def choose_channels(
     file: FileChoice, recording: Recording, notes: list[str]
-) -> list[tuple[FileColumn, SignalInfo]]:
-    """Each channel with its column. Its rate and start are filled in once the file is read."""
+) -> list[ChosenChannel]:
     columns, path = recording.columns, file.path
     if file.channels:
         chosen = [(find_column(c.column, columns, path), c) for c in file.channels]
@@ -49,20 +59,13 @@ def choose_channels(
     inverted = _inverted(file, [choice.name for _, choice in chosen])
     channels = []
     for column, choice in chosen:
+        kind = choice.kind or guess_kind(column, bare_unit(choice.unit) or column.unit, columns)
         try:
-            channels.append((column, _info(column, choice, choice.name in inverted, path, notes)))
+            info = _info(column, replace(choice, kind=kind), choice.name in inverted, path, notes)
         except BadValueError as error:
             raise refusal(path, f"{choice.name}: {error.cause}", error.remedy) from error
+        channels.append(ChosenChannel(column, info, not choice.kind and kind != "other"))
     return channels
-
-
-def unit_scale(from_unit: str, to_unit: str) -> float | None:
-    """None if there is no such factor. Headers such as L/MIN are forgiven their capitals."""
-    for unit in (from_unit, from_unit.lower()):
-        if unit and is_convertible(unit, to_unit):
-            scale, offset = conversion(unit, to_unit)
-            return None if offset else scale
-    return None
 
 
 def _inverted(file: FileChoice, names: Sequence[str]) -> set[str]:

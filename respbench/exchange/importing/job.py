@@ -1,7 +1,7 @@
 """Everything that the user chose for one import, from the command line or from a recipe."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -18,11 +18,12 @@ _DECIMALS = {"point": ".", "comma": ","}
 class ChannelChoice:
     name: str
     column: str
-    kind: str = "other"
+    kind: str = ""  # guessed, if none is given
     unit: str = ""  # what the column is in; with `scale`, what that converts it to
     scale: str | None = None
     zero: str | None = None
     properties: Mapping[str, str] = field(default_factory=dict)
+    calibration: str | None = None
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class FileChoice:
 
 @dataclass(frozen=True)
 class StepChoice:
-    """Its times count from the start of its block, else of its file, else of the archive."""
+    """Its times count from the start of its marker, block or file, else of the archive."""
 
     name: str
     where: Problem  # its place in the recipe
@@ -44,6 +45,8 @@ class StepChoice:
     group: str = ""
     file: int | None = None  # an index into the job's files
     block: int | None = None  # counts from 1
+    from_marker: str | None = None  # a pattern; there is a step for each marker that fits
+    to_marker: str | None = None
     from_s: float = 0.0
     to_s: float = math.inf
     settings: Mapping[str, Setting] = field(default_factory=dict)
@@ -60,6 +63,8 @@ class ImportJob:
     steps: Sequence[StepChoice] = ()
     answers: Mapping[str, Setting] = field(default_factory=dict)
     provenance: Mapping[str, str] = field(default_factory=dict)
+    # Raises if the channels' units, which only the files tell, do not suit what is made of them.
+    check_units: Callable[[Mapping[str, str]], None] | None = None
 
 
 def read_delimiter(text: str) -> str:

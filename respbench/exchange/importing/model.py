@@ -12,9 +12,18 @@ from numpy.typing import NDArray
 from respbench.config.errors import InputError, Problem
 
 Floats = NDArray[np.float64]
-Output = Callable[[NDArray[Any]], None]
-Outputs = Mapping[int, Output]  # by column number
 BLOCK_SAMPLES = 1 << 18
+EXAMPLE_RATE = "100"  # in a command that is offered, where only the user knows the rate
+
+
+class Output(NamedTuple):
+    """Where a column's samples go."""
+
+    append: Callable[[NDArray[Any]], None]
+    is_code: bool = False  # its values are never blended with their neighbours
+
+
+Outputs = Mapping[int, Output]  # by column number
 
 
 @dataclass(frozen=True)
@@ -44,14 +53,16 @@ class FileColumn:
     aliases: tuple[str, ...] = ()
     is_single: bool = False  # float32 holds it without loss
     limits: tuple[float, float] = (np.nan, np.nan)
-    properties: Mapping[str, str] = field(default_factory=dict)
+    properties: Mapping[str, str] = field(default_factory=dict, hash=False)
     is_spare: bool = False  # imported only if it is asked for
+    kind: str = ""  # if the format says
 
 
 class Marker(NamedTuple):
     time_s: float
     text: str
     column: int | None = None
+    duration_s: float = 0.0
 
 
 class RowBlock(NamedTuple):
@@ -71,6 +82,8 @@ class Timeline:
     markers: list[Marker] = field(default_factory=list)
     blocks: list[RowBlock] = field(default_factory=list)  # may be empty if there is no break
     started_at: datetime | None = None
+    first_stamp_s: float | None = None  # time zero on the file's own clock
+    companions: list[Path] = field(default_factory=list)  # other files that were read with it
     remarks: str = ""  # the file's own description of itself
     simulated: bool = False
     notes: list[str] = field(default_factory=list)  # what the user should know
@@ -86,15 +99,29 @@ class Recording(Protocol):
         """Pass the samples of each wanted column to its output, in pieces."""
 
 
-def refusal(path: Path, cause: str, remedy: str, line: int | None = None) -> InputError:
-    return InputError(Problem(cause, remedy, str(path), None if line is None else int(line)))
+class SettleableError(InputError):
+    """A refusal that options can settle: those to give, and with None those to leave out."""
+
+    settled_by: Mapping[str, str | None] = {}
+
+
+def refusal(
+    path: Path, cause: str, remedy: str, line: int | None = None, **settled_by: str | None
+) -> SettleableError:
+    error = SettleableError(Problem(cause, remedy, str(path), None if line is None else int(line)))
+    error.settled_by = settled_by
+    return error
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count} {thing}{'s' * (count != 1)}"
 
 
 def part_number(path: Path, options: ReadOptions) -> int | None:
     """--part, for a format whose parts are numbered."""
     if options.part is not None and not (options.part.isdecimal() and int(options.part) > 0):
         cause = f"its blocks have numbers, and '{options.part}' is not one"
-        raise refusal(path, cause, "Give --part a number from 1.")
+        raise refusal(path, cause, "Give --part a number from 1.", part="1")
     return int(options.part) if options.part else None
 
 

@@ -15,8 +15,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from respbench.archive.records import Setting
 from respbench.config.calibration import read_calibration
+from respbench.config.computed import COMPUTED, ComputedChannel, check_computed
 from respbench.config.devices import parse_load_ohm
-from respbench.config.document import Document, Location, load_document, parse_document
+from respbench.config.document import Document, Location, load_document, mapping_document
 from respbench.config.errors import BadValueError, InputError, Problem
 from respbench.config.quantities import is_convertible, parse_quantity, split_quantity
 from respbench.config.schema import (
@@ -30,6 +31,8 @@ from respbench.config.schema import (
     Seconds,
     validate,
 )
+from respbench.config.specimen import SPECIMEN, Specimen
+from respbench.exchange.importing.folders import FIELD, filled_in, matches
 from respbench.exchange.importing.job import (
     ChannelChoice,
     FileChoice,
@@ -40,13 +43,14 @@ from respbench.exchange.importing.job import (
 )
 from respbench.exchange.importing.model import ReadOptions
 
+_FACT_FIELDS = ("subject", "phase", SPECIMEN)
 # Channels, the names of those to invert, and their calibrations as provenance.
 _Choices = tuple[list[ChannelChoice], list[str], dict[str, str]]
 
 
 class RecipeChannel(Schema):
     column: str = Field(description="A header, or a number from 1.")
-    kind: Annotated[Kind, AnyCase] = Field(description="What the signal follows.")
+    kind: Annotated[Kind, AnyCase] | None = Field(default=None, description="What it follows.")
     unit: str = Field(default="", description="What the column is in, or what `scale` gives.")
     scale: str | None = Field(default=None, description="Such as 2 L/s/V, or a plain factor.")
     zero: str | None = Field(default=None, description="The column's value that means zero.")
@@ -62,8 +66,8 @@ class RecipeReadOptions(Schema):
     time: str | None = Field(default=None, description="The time column.")
     time_unit: str | None = Field(default=None, description="The time column's unit.")
     rate_hz: Hertz | None = Field(default=None, alias="rate", gt=0, description="The sample rate.")
-    resample: bool = Field(default=False, description="Put uneven rows on an even grid.")
-    split: bool = Field(default=False, description="Start a new block where time goes back.")
+    resample: bool = Field(default=False, description="Bring the rows to `rate`.")
+    split: bool = Field(default=False, description="Start a block at any step back in time.")
     delimiter: Annotated[str, AfterValidator(read_delimiter)] | None = None
     decimal: Annotated[str, AfterValidator(read_decimal)] | None = None
     skip: int = Field(default=0, ge=0, description="Lines to pass over at the top.")
@@ -82,20 +86,28 @@ class RecipeFile(RecipeReadOptions):
 
 
 class RecipeStep(Schema):
-    name: Name = Field(description="What the report's entries call it.")
+    name: Name | None = Field(default=None, description="What the report's entries call it.")
     group: str = Field(default="", description="The groups around it, joined by /.")
     phase: str = Field(default="", description="A label under which steps are pooled.")
     file: str | None = Field(default=None, description="The file that holds it.")
     block: int | None = Field(default=None, ge=1, description="The block that holds it.")
+    from_marker: str | None = Field(default=None, description="It starts at each such marker.")
+    to_marker: str | None = Field(default=None, description="It ends at the next such marker.")
     from_s: Seconds = Field(default=0.0, alias="from", ge=0, description="Default: the start.")
     to_s: Seconds | None = Field(default=None, alias="to", description="Default: the end.")
     set: dict[Name, str] = Field(default={}, description="The settings at which it was recorded.")
     answers: dict[Name, str] = Field(default={}, description="What was measured or noted.")
 
     @model_validator(mode="after")
-    def _ends_after_it_starts(self) -> "RecipeStep":
+    def _has_one_span(self) -> "RecipeStep":
         if self.to_s is not None and self.to_s <= self.from_s:
             raise BadValueError("'to' is not after 'from'", "Correct one of them.")
+        if self.from_marker is None and (self.name is None or self.to_marker):
+            lacking = "'to_marker' has no 'from_marker'" if self.name else "this step has no 'name'"
+            raise BadValueError(lacking, "Add it.")
+        if self.from_marker and (self.file or self.block):
+            cause = "a step from a marker has no 'file' or 'block'"
+            raise BadValueError(cause, "List the file under 'files'.")
         return self
 
 
@@ -111,6 +123,8 @@ class Recipe(RecipeReadOptions):
     name: Name | None = Field(default=None, description="The study's name; else the protocol's.")
     description: str = Field(default="", description="Anything worth keeping with the archive.")
     subject: str = Field(default="", description="Who was recorded.")
+    specimen: Specimen | None = Field(default=None, description="The sensor under test.")
+    computed: dict[Name, ComputedChannel] = Field(default={}, description="Made from the others.")
     started_at: Annotated[datetime, BeforeValidator(_moment)] | None = None
     simulated: bool = Field(default=False, description="Yes if the files hold simulated data.")
     files: Annotated[
@@ -134,29 +148,75 @@ class Protocols:
 
 def read_recipe(document: Document, folder: Path, protocols: Protocols) -> ImportJob:
     """The job that a recipe describes. All its faults are reported together."""
-    recipe = validate(Recipe, document)
-    if recipe is None:
-        document.raise_problems()
-    assert recipe is not None
-    job = _RecipeReader(folder, document, recipe, protocols).job()
+    job = _RecipeReader(folder, document, _valid(document), protocols).job()
     document.raise_problems()
     return job
 
 
+def read_recipe_over(
+    data: Path, document: Document, folder: Path, protocols: Protocols
+) -> dict[Path, ImportJob | InputError]:
+    """A job for each file in `data` that fits the recipe's first, or why there is none."""
+    recipe = _valid(document)
+    document.raise_problems()
+    pattern = recipe.files[0].file if recipe.files else "*"
+    jobs: dict[Path, ImportJob | InputError] = {}
+    for path, fields in matches(data, pattern):
+        if path.suffix.lower() not in (".yaml", ".yml"):
+            own = replace(document, problems=[])
+            named = _for_one_file(recipe, path.absolute(), data.absolute(), fields)
+            job = _RecipeReader(folder, own, named, protocols).job()
+            jobs[path] = InputError(*own.problems) if own.problems else job
+    if not jobs:
+        remedy = "Write its name like '{subject}_{phase}.csv', counting from that folder."
+        document.report(("files", 0), f"no file in {data} fits '{pattern}'", remedy)
+        document.raise_problems()
+    return jobs
+
+
+def _valid(document: Document) -> Recipe:
+    recipe = validate(Recipe, document)
+    if recipe is None:
+        document.raise_problems()
+    assert recipe is not None
+    return recipe
+
+
+def _for_one_file(recipe: Recipe, path: Path, data: Path, fields: Mapping[str, str]) -> Recipe:
+    """The recipe with its fields filled in. Those that are no fact of a run become answers."""
+    first = recipe.files[0] if recipe.files else RecipeFile(file="*")
+
+    def own_path(text: str) -> str:
+        return str(path if text == first.file else _path_from(data, filled_in(text, fields)))
+
+    phase = fields.get("phase", "")
+    whole = [RecipeStep.model_construct(name=phase)] if phase else []
+    steps = [
+        step.model_copy(
+            update={"phase": step.phase or phase, "file": step.file and own_path(step.file)}
+        )
+        for step in recipe.steps or whole
+    ]
+    files = [
+        own.model_copy(update={"file": own_path(own.file)}) for own in (first, *recipe.files[1:])
+    ]
+    answers = {name: text for name, text in fields.items() if name not in _FACT_FIELDS}
+    subject = fields.get("subject", recipe.subject)
+    changes = {"files": files, "steps": steps, "answers": recipe.answers | answers}
+    specimen = recipe.specimen
+    if SPECIMEN in fields:
+        facts = specimen.facts if specimen else {}
+        specimen = Specimen.model_construct(name=fields[SPECIMEN], facts=facts)
+    return recipe.model_copy(update={**changes, "subject": subject, SPECIMEN: specimen})
+
+
 def read_channels(channels: Mapping[str, Any]) -> _Choices:
     """A recipe's `channels`, given alone."""
-    document = as_document({"channels": channels}, "")
+    document = mapping_document({"channels": channels}, "")
     options = validate(RecipeReadOptions, document)
     choices = _choices(options.channels if options else {}, Path(), document)
     document.raise_problems()
     return choices
-
-
-def as_document(data: Mapping[str, Any], name: str) -> Document:
-    """Paths, dates and numpy's numbers become the text that a file would hold."""
-    text = json.dumps(data, default=lambda v: dict(v) if isinstance(v, Mapping) else str(v))
-    dumped = yaml.safe_dump(json.loads(text), allow_unicode=True, sort_keys=False)
-    return parse_document(dumped, name)
 
 
 def _choices(channels: Mapping[str, RecipeChannel], folder: Path, document: Document) -> _Choices:
@@ -170,7 +230,9 @@ def _choices(channels: Mapping[str, RecipeChannel], folder: Path, document: Docu
             except InputError as error:
                 document.problems += error.problems
     choices = [
-        ChannelChoice(name, c.column, c.kind, c.unit, c.scale, c.zero, c.properties)
+        ChannelChoice(
+            name, c.column, c.kind or "", c.unit, c.scale, c.zero, c.properties, c.calibration
+        )
         for name, c in channels.items()
     ]
     return choices, [name for name, channel in channels.items() if channel.invert], calibrations
@@ -208,10 +270,19 @@ class _RecipeReader:
             self._document.report((), "no file is named", "Add 'files', or a 'file' to each step.")
         answers = self._values(recipe.answers, ("answers",), {})
         name = self._add_protocol(steps)
+        if recipe.specimen:
+            self._provenance[SPECIMEN] = recipe.specimen.model_dump_json()
+        if recipe.computed:
+            computed = self._document.data((COMPUTED,))
+            self._provenance[COMPUTED] = json.dumps(computed, ensure_ascii=False)
         return ImportJob(
             self._files, recipe.subject, recipe.name or name, recipe.started_at, recipe.simulated,
-            steps, answers, self._provenance,
+            steps, answers, self._provenance, self._check_units,
         )  # fmt: skip
+
+    def _check_units(self, units: Mapping[str, str]) -> None:
+        check_computed(self._document, self._recipe.computed, units)
+        self._document.raise_problems()
 
     def _path(self, text: str) -> Path:
         return _path_from(self._folder, text)
@@ -226,6 +297,8 @@ class _RecipeReader:
         channels: dict[str, RecipeChannel] = values.pop("channels")
         if not (path := self._path(entry.file)).is_file():
             remedy = "Give its path from the recipe's folder."
+            if FIELD.search(entry.file) or "*" in entry.file:
+                remedy = "For many files, run: respbench import FOLDER --recipe RECIPE --out FOLDER"
             self._document.report((*where, "file"), f"there is no file '{entry.file}'", remedy)
         choices, inverted, calibrations = _choices(channels, self._folder, self._document)
         self._provenance |= calibrations
@@ -237,12 +310,14 @@ class _RecipeReader:
         self._document.report(where, "", "")
         place: Problem = self._document.problems.pop()
         return StepChoice(
-            step.name,
+            step.name or "",
             place,
             step.phase,
             step.group,
             None if step.file is None else self._file_index(step.file, where),
             step.block,
+            step.from_marker,
+            step.to_marker,
             step.from_s,
             math.inf if step.to_s is None else step.to_s,
             self._values(step.set, (*where, "set"), self._protocols.setting_units),
@@ -276,10 +351,11 @@ class _RecipeReader:
         known = {}
         if self._files and all(file.channels for file in self._files):
             known["channel"] = [c.name for file in self._files for c in file.channels]
+            known["channel"] += recipe.computed
         if recipe.protocol and recipe.report:
             document.report(("report",), "'report' and 'protocol' are both given", "Keep one.")
         elif recipe.report:
-            if steps:
+            if steps and all(step.name for step in steps):
                 known["step"] = [n for s in steps for n in (s.name, *s.group.split("/")) if n]
             self._protocols.check_report(document, {} if document.problems else known)
             data = {"report": document.data(("report",))}

@@ -1,22 +1,38 @@
 """An import's steps and answers. No step spans a break, so no breath does."""
 
+import math
+import re
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 from respbench.archive.records import NO_STEP, Answer, Event, StepRecord
-from respbench.config.errors import BadValueError, InputError
+from respbench.config.errors import BadValueError, InputError, suggest
 from respbench.exchange.importing.job import ImportJob, StepChoice
 from respbench.exchange.importing.model import RowBlock
+from respbench.exchange.importing.titles import folded
 
 _SOURCE = "recipe"
 _ROUNDING_S = 1e-6
 _OVERRUN_S = 1.0  # "to: 60 s" is not a mistake for a recording of 59.98 s
 
 
+class NamedMarker(NamedTuple):
+    """A marker on the archive's axis."""
+
+    time_s: float
+    text: str
+    about: str  # the channel that it belongs to, if any
+    duration_s: float
+
+
 def make_steps(
-    job: ImportJob, blocks: Sequence[Sequence[RowBlock]], cuts_s: Sequence[float]
+    job: ImportJob,
+    blocks: Sequence[Sequence[RowBlock]],
+    cuts_s: Sequence[float],
+    markers: Sequence[NamedMarker],
 ) -> tuple[list[StepRecord], list[Answer]]:
     """`blocks` are each file's, on the archive's axis. `cuts_s` are the times of the breaks."""
     stretches = _stretches([block for own in blocks for block in own], cuts_s)
@@ -28,19 +44,21 @@ def make_steps(
     problems = []
     for choice in job.steps:
         try:
-            pieces = _pieces(choice, blocks, stretches)
+            if choice.from_marker is None:
+                made = [(choice.name, _pieces(choice, blocks, stretches))]
+            else:
+                made = _from_markers(choice, sorted(markers), stretches)
         except BadValueError as error:
             problems.append(replace(choice.where, cause=error.cause, remedy=error.remedy))
             continue
-        answers += [
-            Answer(pieces[0][1], len(steps), name, answer.value, answer.unit, _SOURCE)
-            for name, answer in choice.answers.items()
-        ]
-        for span in pieces:
-            record = StepRecord(len(steps), len(steps) + 1, choice.name, *span)
-            steps.append(
-                replace(record, group=choice.group, phase=choice.phase, settings=choice.settings)
-            )
+        for name, pieces in made:
+            answers += [
+                Answer(pieces[0][1], len(steps), key, answer.value, answer.unit, _SOURCE)
+                for key, answer in choice.answers.items()
+            ]
+            for span in pieces:
+                record = StepRecord(len(steps), len(steps) + 1, name, *span, group=choice.group)
+                steps.append(replace(record, phase=choice.phase, settings=choice.settings))
     if problems:
         raise InputError(*problems)
     return steps, answers
@@ -81,12 +99,49 @@ def _pieces(
         spans = [spans[choice.block - 1]]
     origin_s = 0.0 if choice.file is None and choice.block is None else spans[0][0]
     length_s = spans[-1][1] - origin_s
-    start_s, stop_s = origin_s + choice.from_s, origin_s + min(choice.to_s, length_s)
-    pieces = [(max(start_s, low), min(stop_s, high)) for low, high in stretches]
-    pieces = [(low, high) for low, high in pieces if high - low > _ROUNDING_S]
+    pieces = _within(stretches, origin_s + choice.from_s, origin_s + min(choice.to_s, length_s))
     if not pieces or length_s + _OVERRUN_S < choice.to_s < float("inf"):
         raise BadValueError(
             f"this step lies outside what was recorded, which ends at {length_s:g} s",
             "Count 'from' and 'to' from the first sample of its block, file or archive.",
         )
     return pieces
+
+
+def _from_markers(
+    choice: StepChoice, markers: Sequence[NamedMarker], stretches: Sequence[tuple[float, float]]
+) -> list[tuple[str, list[tuple[float, float]]]]:
+    """A step for each marker that fits. With no end given, it lasts as long as its marker, or else
+    until the next."""
+    ends = markers if choice.to_marker is None else _fitting(choice.to_marker, markers)
+    ends_s = [marker.time_s for marker in ends]
+    made = []
+    for marker in _fitting(choice.from_marker or "", markers):
+        later = bisect_right(ends_s, marker.time_s + _ROUNDING_S)
+        stop_s = ends_s[later] if later < len(ends_s) else math.inf
+        if choice.to_marker is None and (choice.to_s < math.inf or marker.duration_s):
+            stop_s = marker.time_s + (choice.to_s if choice.to_s < math.inf else marker.duration_s)
+        stop_s = min(stop_s, marker.time_s + choice.to_s)
+        if pieces := _within(stretches, marker.time_s + choice.from_s, stop_s):
+            made.append((choice.name or marker.text, pieces))
+    if not made:
+        cause = "nothing was recorded between this step's start and its end"
+        raise BadValueError(cause, "Count 'from' and 'to' from its marker.")
+    return made
+
+
+def _fitting(pattern: str, markers: Sequence[NamedMarker]) -> list[NamedMarker]:
+    """In any letter case. `*` stands for any text, and a channel's name may come first."""
+    fits = re.compile(".*".join(map(re.escape, folded(pattern).split("*")))).fullmatch
+    found = [m for m in markers if fits(folded(m.text)) or fits(folded(f"{m.about} {m.text}"))]
+    if not found:
+        texts = list(dict.fromkeys(marker.text for marker in markers))
+        raise BadValueError(f"there is no marker '{pattern}'", suggest(pattern, texts[:30]))
+    return found
+
+
+def _within(
+    stretches: Sequence[tuple[float, float]], start_s: float, stop_s: float
+) -> list[tuple[float, float]]:
+    pieces = [(max(start_s, low), min(stop_s, high)) for low, high in stretches]
+    return [(low, high) for low, high in pieces if high - low > _ROUNDING_S]

@@ -1,9 +1,11 @@
 """What an import found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
+from respbench.archive.records import Event, StepRecord
 from respbench.config.schema import BREATHING_KINDS
+from respbench.exchange.importing.model import Floats
 
 
 @dataclass(frozen=True)
@@ -12,6 +14,7 @@ class ChannelRead:
 
     name: str
     kind: str
+    is_guessed: bool  # its kind, from its name or unit
     column: int
     title: str
     unit: str
@@ -20,6 +23,9 @@ class ChannelRead:
     rate_hz: float
     samples: int
     missing: int  # samples that are gaps
+    lowest: float  # in `unit`, as are the next two
+    highest: float
+    first_samples: Floats = field(compare=False, repr=False)  # up to 10,000
 
     @property
     def duration_s(self) -> float:
@@ -27,16 +33,22 @@ class ChannelRead:
 
     @property
     def is_breathing(self) -> bool:
-        return self.kind in BREATHING_KINDS
+        return self.kind in (*BREATHING_KINDS, "co2")
 
 
 @dataclass(frozen=True)
-class ImportResult:
-    """The archive that was written, its channels by name, and notes on what was done."""
+class ImportPreview:
+    """How a file is read: its channels by name, and notes on what is done to them."""
 
-    path: Path
     formats: tuple[str, ...]
     channels: dict[str, ChannelRead]
     notes: tuple[str, ...]
-    steps: int
-    markers: int
+    steps: tuple[StepRecord, ...]
+    markers: tuple[Event, ...]
+
+
+@dataclass(frozen=True)
+class ImportResult(ImportPreview):
+    """The same, and the archive that was written."""
+
+    path: Path

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from respbench.exchange.importing import lines, sniff
+from respbench.exchange.importing.text import delimited, lines
 from tests.support.commands import respbench
 from tests.support.exchange import Importer, table
 
@@ -103,7 +103,7 @@ def test_a_resaved_file_gives_the_same_result(load, form):
 @pytest.mark.parametrize("form", ["utf-16", "crlf", "blank rows", "footer", "clock over midnight"])
 def test_the_size_of_the_chunks_does_not_matter(load, monkeypatch, form):
     monkeypatch.setattr(lines, "_READ_BYTES", 67)
-    monkeypatch.setattr(sniff, "SAMPLE_LINES", 6)
+    monkeypatch.setattr(delimited, "SAMPLE_LINES", 6)
     assert_is_the_clean_file(load(RESAVED[form], *CHANNELS))
 
 

@@ -119,5 +119,14 @@ def test_what_cannot_be_joined_is_refused(load):
     first = head() + segment(rows(0, 0))
     assert "--part" in load.refusal(first + segment(rows(4, 1), titles="b\ta"))
     assert "not time" in load.refusal(first.replace("Time\tTime", "Frequency\tFrequency"))
-    assert "line 28: time goes back" in load.refusal(first + table("", rows(4, 0), "\t"))
-    assert load(first + table("", rows(4, 0), "\t"), "--split").spans == [(0, 1), (1, 2)]
+
+
+@pytest.mark.parametrize("flags", [[], ["--split"]])
+def test_time_that_starts_again_is_a_block_unless_it_does_so_in_every_write(load, flags):
+    first = head() + segment(rows(0, 0))
+    found = load(first + table("", rows(4, 0), "\t"), *flags)
+    assert found.spans == [(0, 1), (1, 2)]
+    assert "line 28" in found.said
+    looped = first + table("", rows(4, 0) * 30, "\t")
+    assert "--rate" in load.refusal(looped, *flags)
+    assert len(load(looped, "--rate", "4").samples["a"]) == 124

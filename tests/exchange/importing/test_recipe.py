@@ -4,6 +4,8 @@ import math
 import numpy as np
 import pytest
 
+from respbench import load as respbench_load
+from respbench.archive.reader import open_archive
 from respbench.archive.records import NO_STEP
 from tests.support.commands import respbench, write
 from tests.support.exchange import table
@@ -148,3 +150,56 @@ def test_an_old_bench_run_gets_the_bench_report(load, tmp_path):
     with (tmp_path / "report/tables/calibration.csv").open(encoding="utf-8") as file:
         (row,) = csv.DictReader(file)
     assert float(row["r_cm_per_v_s"]) == pytest.approx(2, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("step", "spans"),
+    [
+        ("{name: a, from_marker: 1}", [(1, 3), (6, 8)]),
+        ("{name: a, from_marker: trigger 1, from: 0.5 s, to: 1.5 s}", [(1.5, 2.5), (6.5, 7.5)]),
+        ("{name: a, from_marker: 1, to_marker: 3}", [(1, 8), (6, 8)]),
+        ("{from_marker: 3}", [(8, 10)]),
+    ],
+)
+def test_steps_from_trigger_codes(load, recipe, step, spans):
+    codes = {10: 1, 30: 2, 60: 1, 80: 3}
+    load.save("a.csv", table("t,a,Trigger", [(i / 10, i, codes.get(i, 0)) for i in range(100)]))
+    assert load(recipe(f"files: a.csv\nsteps: [{step}]")).spans == spans
+    assert "no marker '4'" in load.refusal(recipe("files: a.csv\nsteps: [{from_marker: 4}]"))
+
+
+def test_a_saved_recipe_reads_the_file_in_the_same_way(load, tmp_path):
+    saved = tmp_path / "recipes/a.yaml"
+    flags = "--time-unit", "ms", "--missing", "-1", "--invert", "chest", "--save-recipe", saved
+    text = table("time,chest,no,Flow (L/min)", [(20 * i, i - 1, 7, i) for i in range(9)])
+    first = load(text, *flags, "--subject", "007", "--specimen", "A1", "--fact", "batch=2")
+    assert "effort (guessed), inverted" in first.said
+    assert load(saved).info.run_id == first.info.run_id
+    assert "already exists" in load.refusal(text, *flags)
+
+
+def test_one_recipe_over_a_folder(tmp_path):
+    for name in ("S1_rest_2", "S2_fast walk_1", "S3_rest_1"):
+        write(tmp_path / f"{name}.csv", table("t,chest", [(i / 10, i) for i in range(9)]))
+        write(tmp_path / f"{name[:2].replace('3', '9')}.txt", "1\n2\n3\n")
+    write(
+        tmp_path / "r.yaml",
+        "files: ['{subject}_{phase}_{trial}.csv', {file: '{subject}.txt', rate: 5 Hz}]",
+    )
+    finished = respbench(
+        "import", tmp_path, "--recipe", tmp_path / "r.yaml", "--out", tmp_path / "out"
+    )
+    assert (finished.status, "Imported 2 of 3" in finished.out) == (2, True)
+    assert "S3.txt" in finished.err
+    with open_archive(tmp_path / "out/S2_fast walk_1.h5") as archive:
+        assert (archive.info.subject_id, archive.steps[0].phase) == ("S2", "fast walk")
+        assert [(answer.name, answer.value) for answer in archive.answers] == [("trial", 1)]
+        assert list(archive.signals) == ["chest", "column 1"]
+    assert "--recipe" in respbench("import", tmp_path / "r.yaml", "--out", tmp_path / "a.h5").err
+
+
+def test_a_computed_channel_is_checked_against_the_file_s_units(load, recipe):
+    text = "files: belt.csv\ncomputed: {current: {shunt: belt, resistor: 2 ohm}}"
+    with respbench_load(load(recipe(text)).path) as run:
+        assert run.trace("current").samples[:3] == pytest.approx([0, 0.5, 1])
+    assert "line 2" in load.refusal(recipe(text.replace("shunt: belt", "shunt: bolt")))

@@ -18,6 +18,10 @@ FORMATS = [
     ("sleep.edf", "Resp oro-nasal", "", 1, 300, [-482, 628, -95]),
     ("sleep.edf", "Temp rectal", "DegC", 1, 300, [37.206452]),
 ]
+KINDS = {
+    "Excitation (Trigger)": "force", "Response (Trigger)": "acceleration", "az": "acceleration",
+    "RESP - RSP100C": "effort",
+}  # fmt: skip
 
 
 @pytest.mark.parametrize(("file", "name", "unit", "rate_hz", "count", "first"), FORMATS)
@@ -25,7 +29,8 @@ def test_each_format_gives_its_known_values(load, shared, file, name, unit, rate
     path = shared / "recordings/formats" / file
     found = load(path)
     info = found.channels[name]
-    assert (info.unit, info.rate_hz, info.kind, info.start_s) == (unit, rate_hz, "other", 0)
+    assert (info.unit, info.rate_hz, info.start_s) == (unit, rate_hz, 0)
+    assert info.kind == KINDS.get(name, "other")
     assert len(found.samples[name]) == count
     assert found.samples[name][: len(first)] == pytest.approx(first, abs=1e-6)
     assert found.source[0]["sha256"] == hashlib.sha256(path.read_bytes()).hexdigest()
@@ -99,3 +104,20 @@ def test_a_torn_acq_keeps_what_it_has(load, shared):
 def test_a_stump_is_refused_with_a_message(load, shared, file):
     stump = (shared / "recordings/formats" / file).read_bytes()[:300]
     assert file in load.refusal(stump, name=file)
+
+
+@pytest.mark.parametrize(
+    "file",
+    ["stretcher/rubber_cycles", "stretcher/rubber_steps", "stretcher/rubber_capacitance",
+     "stretch_band/A1_1_band", "stretch_band/A3_2_band"],
+)  # fmt: skip
+def test_real_uneven_logs_lose_no_row(load, shared, file):
+    path = shared / "recordings" / f"{file}.csv.gz"
+    times_s, first, *_ = np.loadtxt(path, delimiter=",", skiprows=1).T
+    found = load(path)
+    samples, info = next(zip(found.samples.values(), found.channels.values(), strict=True))
+    assert len(samples) >= len(times_s)
+    assert np.isfinite(samples).all()
+    again = np.interp(times_s - times_s[0], np.arange(len(samples)) / info.rate_hz, samples)
+    assert np.std(again - first) < 0.01 * np.ptp(first)
+    assert "Time is uneven" in found.source[0]["notes"][0]

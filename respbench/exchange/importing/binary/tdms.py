@@ -3,30 +3,33 @@
 import logging
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-from nptdms import TdmsFile
-from nptdms.log import log_manager
 
-from respbench.config.errors import InputError, Problem, suggest
-from respbench.exchange.importing.lanes import MAX_MARKERS, ColumnGroup, ColumnGroups
+from respbench.exchange.importing.limits import MAX_MARKERS, check_columns
 from respbench.exchange.importing.model import (
     BLOCK_SAMPLES,
+    EXAMPLE_RATE,
     FileColumn,
+    Floats,
     Marker,
     Outputs,
     ReadOptions,
     Timeline,
     refusal,
 )
-from respbench.exchange.importing.rows import Rows
-from respbench.exchange.importing.timing import rate_of
+from respbench.exchange.importing.timing.columns import TimeSearch
+from respbench.exchange.importing.timing.rates import rate_of
+from respbench.exchange.importing.timing.streams import TimeAxis
 from respbench.exchange.importing.titles import (
     SECONDS_PER,
     bare_unit,
+    choose_part,
     folded,
     is_time_title,
     tidy,
@@ -41,19 +44,21 @@ class Tdms:
     format_name = "LabVIEW TDMS"
 
     def __init__(self, path: Path, file: BinaryIO, options: ReadOptions) -> None:
+        from nptdms import TdmsFile
+        from nptdms.log import log_manager
+
         log_manager.set_level(logging.ERROR)  # a torn end is told in a note instead
         self._path = path
         self._options = options
+        self._placed: set[str] = set()  # channels of text that were timed with the samples
         self._file = TdmsFile.open(file)  # not by its path, which would trust a stale index file
         groups = self._file.groups()
         if options.part is not None:
             names = [group.name for group in groups]
-            groups = [group for group in groups if folded(group.name) == folded(options.part)]
-            if not groups:
-                cause = f"there is no group '{options.part}'"
-                raise refusal(path, cause, suggest(options.part, names))
+            groups = [groups[names.index(choose_part(path, "group", names, [], options.part))]]
         self._all = [channel for group in groups for channel in group.channels() if len(channel)]
         self._channels = dict(enumerate((c for c in self._all if c.dtype.kind in "fiubM"), 1))
+        check_columns(path, len(self._channels))
         repeats = Counter(folded(channel.name) for channel in self._channels.values())
         self.columns: Sequence[FileColumn] = with_distinct_titles(
             [
@@ -73,7 +78,7 @@ class Tdms:
                 continue
             timeline.rates_hz[number] = self._rate_hz(channel)
             for chunk in channel.data_chunks():
-                output(chunk[:])
+                output.append(chunk[:])
         starts = {n: self._start(self._channels[n]) for n in timeline.rates_hz}
         for clock, numbers in by_clock.items():
             self._read_timed(self._channels[clock], {n: outputs[n] for n in numbers}, timeline)
@@ -140,66 +145,74 @@ class Tdms:
         if self._options.rate_hz:
             return self._options.rate_hz
         cause = f"'{channel.name}' was saved without timing"
-        raise refusal(self._path, cause, "Give --rate HZ, or a channel of times with --time.")
+        raise refusal(
+            self._path,
+            cause,
+            "Give the true rate with --rate, or a channel of times with --time.",
+            rate=EXAMPLE_RATE,
+        )
 
     def _start(self, channel: Any) -> datetime | None:
         start = _moment(channel.properties.get("wf_start_time"))
         return start + timedelta(seconds=_offset_s(channel)) if start else None
 
     def _read_timed(self, clock: Any, outputs: Outputs, timeline: Timeline) -> None:
-        unit = self._options.time_unit or _unit(clock) or titled_column(0, clock.name).unit
-        is_stamped = clock.dtype.kind == "M"
-        unit_s = 1.0 if is_stamped else SECONDS_PER.get(folded(unit or "s"))
-        longest = max(len(self._channels[number]) for number in outputs)
-        if unit_s is None or longest > len(clock) + BLOCK_SAMPLES * self._is_torn():
-            cause = f"'{clock.name}' does not give each sample a time in a known unit"
-            raise refusal(self._path, cause, "Give --time-unit, another --time, or --rate HZ.")
-        lane = ColumnGroup(self._path, self._options, outputs, unit_s=unit_s)
-        lanes = ColumnGroups(self._path, [lane])
-        try:
-            for start in range(0, min(longest, len(clock)), BLOCK_SAMPLES):
-                rows = self._rows(clock, outputs, start, min(longest, len(clock)) - start)
-                for piece in lanes.in_blocks(rows, 0) if self._options.split else [rows]:
-                    lane.add(piece.values, piece.values[0], piece.lines)
-            own = lanes.finish()
-        except InputError as error:  # a binary file has samples, not lines
-            problem = error.problems[0]
-            place = f"'{clock.name}', sample {problem.line}"
-            raise InputError(
-                Problem(problem.cause, problem.remedy, problem.file, None, place)
-            ) from error
-        if not (unit or is_stamped):
-            timeline.notes.append(f"'{clock.name}' has no unit, and was read as seconds.")
+        length = max(len(self._channels[number]) for number in outputs)
+        is_torn = self._file.file_status.incomplete_final_segment
+        if length > len(clock) + BLOCK_SAMPLES * is_torn:
+            cause = f"'{clock.name}' does not give each sample a time"
+            remedy = "Give another --time, or the true rate with --rate."
+            raise refusal(self._path, cause, remedy, rate=EXAMPLE_RATE, time=None)
+        length = min(length, len(clock))
+        with TimeAxis(self._path, self._options, row_name="sample") as axis:
+            stream = axis.stream(outputs, unit_s=self._unit_s(clock, timeline))
+            for start in range(0, length, BLOCK_SAMPLES):
+                count = min(length - start, BLOCK_SAMPLES)
+                times = _numbers(clock, start, count)
+                values = {n: _numbers(self._channels[n], start, count) for n in outputs}
+                lines = np.arange(start, start + count, dtype=np.int64) + 1
+                stream.add_chosen(
+                    np.isfinite(times), values, times, lines, self._texts(clock, start, count)
+                )
+            own = axis.finish()
         timeline.rates_hz |= own.rates_hz
+        timeline.notes += own.notes
+        timeline.markers += own.markers
         timeline.blocks = own.blocks if len(own.blocks) > 1 else timeline.blocks
 
-    def _is_torn(self) -> bool:
-        return bool(self._file.file_status.incomplete_final_segment)
-
-    def _rows(self, clock: Any, outputs: Outputs, start: int, left: int) -> Rows:
-        """The times are at position 0, and each channel is at its number."""
-        count = min(left, BLOCK_SAMPLES)
-        times = clock.read_data(start, count)
+    def _unit_s(self, clock: Any, timeline: Timeline) -> float:
         if clock.dtype.kind == "M":
-            times = (times - clock[0]) / np.timedelta64(1, "s")
-        values = {0: times.astype(np.float64)}
-        if not np.isfinite(values[0]).all():
-            line = start + 1 + int(np.isfinite(values[0]).argmin())
-            raise refusal(self._path, "the time is missing", "Give --rate HZ and no --time.", line)
-        for number in outputs:
-            channel = self._channels[number]
-            samples = channel.read_data(start, count) if start < len(channel) else np.empty(0)
-            values[number] = np.concatenate([samples, np.full(count - len(samples), np.nan)])
-        return Rows(values, np.arange(start + 1, start + count + 1, dtype=np.int64), [])
+            return 1.0
+        columns = [titled_column(1, clock.name, _unit(clock)), FileColumn(2, "")]
+        options = replace(self._options, time="1")
+        found = TimeSearch(
+            self._path, columns, lambda c: _numbers(clock, 0, 2000 * (c.number == 1)), options
+        ).find()
+        timeline.notes += [note.replace("Column 1", f"'{clock.name}'") for note in found.notes]
+        return found.used[0].unit_s if found.used else 1 / (options.rate_hz or 1.0)
+
+    def _texts(self, clock: Any, start: int, count: int) -> list[tuple[int, str]]:
+        """Where the text beside a clock changes, each with its row."""
+        changes = []
+        for channel in self._all:
+            if channel.dtype.kind == "O" and _is_beside(channel, clock):
+                self._placed.add(channel.path)
+                texts = ["", *channel.read_data(max(start - 1, 0), count + bool(start))][
+                    -count - 1 :
+                ]
+                changes += [
+                    (i, tidy(b)) for i, (a, b) in enumerate(pairwise(texts)) if b.strip() and a != b
+                ]
+        return sorted(changes)
 
     def _add_comments(self, timeline: Timeline) -> None:
         """Text beside samples is timed by them. A list of events is timed by its time stamps."""
-        for channel in (c for c in self._all if c.dtype.kind == "O"):
+        for channel in (c for c in self._all if c.dtype.kind == "O" and c.path not in self._placed):
             texts = [tidy(text) for text in channel.read_data(0, MAX_MARKERS)]
             beside = {
                 number: other
                 for number, other in self._channels.items()
-                if other.group_name == channel.group_name and len(other) == len(channel)
+                if _is_beside(other, channel)
             }
             read = next((number for number in beside if number in timeline.rates_hz), None)
             stamps = next((other for other in beside.values() if other.dtype.kind == "M"), None)
@@ -217,6 +230,18 @@ class Tdms:
                 timeline.notes.append(
                     f"The text in '{channel.name}' has no times and was left out."
                 )
+
+
+def _is_beside(channel: Any, other: Any) -> bool:
+    return bool(channel.group_name == other.group_name and len(channel) == len(other))
+
+
+def _numbers(channel: Any, start: int, count: int) -> Floats:
+    """Time stamps become seconds from the first. Past the channel's end is a gap."""
+    values = channel.read_data(start, count) if start < len(channel) else np.empty(0)
+    if values.dtype.kind == "M":
+        values = (values - channel[0]) / np.timedelta64(1, "s")
+    return np.concatenate([values, np.full(count - len(values), np.nan)])
 
 
 def _interval_s(channel: Any) -> float | None:

@@ -5,18 +5,24 @@ import gzip
 import io
 import re
 import zlib
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing, contextmanager
-from itertools import accumulate, chain
+from dataclasses import replace
+from itertools import accumulate, chain, islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 from respbench.config.text import detect_encoding
+from respbench.exchange.importing.limits import check_packing
 from respbench.exchange.importing.model import ReadOptions, refusal
 
 _READ_BYTES = 1 << 20
+_MAX_LINE_BYTES = 1 << 23
+_MAX_AHEAD_BYTES = 1 << 24
+_BATCH_LINES = 1 << 16
 _OPEN_CELL = re.compile(r'(^|[,;\t])"([^",;\t]|"")([^"]|"")*$')
 _MAX_CELL_LINES = 10
+_DEFLATE_RATIO = 1040  # nothing packs more tightly
 _GZIP_MAGIC = b"\x1f\x8b"
 
 
@@ -39,8 +45,10 @@ class Lines:
         self._at = 0
 
     def peek(self, count: int = 1) -> list[str]:
-        """The next `count` lines, or as many as are left."""
+        """The next `count` lines, or as many as are left, or as many as are safe to hold."""
         while len(self._held) - self._at < count:
+            if sum(map(len, self._held[self._at :])) > _MAX_AHEAD_BYTES:
+                break
             if (batch := next(self._batches, None)) is None:
                 break
             self._held, self._at = self._held[self._at :] + batch, 0
@@ -52,15 +60,22 @@ class Lines:
         self.number += len(taken)
         return taken
 
-    def put_back(self, line: str) -> None:
-        """Make `line` the next, in place of the one that was taken last."""
-        self._held, self._at = [line, *self._held[self._at :]], 0
-        self.number -= 1
+    def rewrite(self, convert: Callable[[Iterator[list[str]]], Iterator[list[str]]]) -> None:
+        """Pass the batches through `convert`, which keeps the lines' count and numbers."""
+        self._batches = convert(chain([self._held[self._at :]], self._batches))
+        self._held, self._at = [], 0
+
+    def rewrite_each(self, convert: Callable[[str], str]) -> None:
+        self.rewrite(lambda batches: ([type(s)(convert(s)) for s in own] for own in batches))
+
+    def replace(self, lines: Iterable[str]) -> None:
+        """Put other lines in the place of all that are left."""
+        rest = iter(lines)
+        self.rewrite(lambda _: iter(lambda: list(islice(rest, _BATCH_LINES)), []))
 
     def join_quoted_cells(self) -> None:
         """From here on, a quoted cell that runs over several lines is on the first of them."""
-        self._batches = map(_with_whole_cells, chain([self._held[self._at :]], self._batches))
-        self._held, self._at = [], 0
+        self.rewrite(lambda batches: map(_with_whole_cells, batches))
 
     def chunks(self, until: tuple[str, ...] = ()) -> Iterator[Chunk]:
         """The lines before the next that starts with one of `until`."""
@@ -74,12 +89,26 @@ class Lines:
 
 
 @contextmanager
-def open_lines(path: Path, options: ReadOptions) -> Iterator[Lines]:
-    """The lines of a text file in any encoding, with any line ends, gzipped or not."""
-    with closing(_batches(path, options.encoding)) as batches:
+def open_lines(
+    path: Path, options: ReadOptions, member: IO[bytes] | None = None
+) -> Iterator[Lines]:
+    """The lines of a text file in any encoding, with any line ends, gzipped or not.
+
+    `member` is the text, if it lies within the file.
+    """
+    with closing(_batches(path, options.encoding, member)) as batches:
         lines = Lines(batches)
         lines.take(options.skip)
         yield lines
+
+
+def line_at(path: Path, number: int, options: ReadOptions) -> str:
+    """One line as the file has it, for a message to quote."""
+    with open_lines(path, replace(options, skip=0)) as lines:
+        for first, own in lines.chunks():
+            if number < first + len(own):
+                return mended(own[number - first])
+    return ""
 
 
 def mended(text: str) -> str:
@@ -99,16 +128,18 @@ def _with_whole_cells(lines: list[str]) -> list[str]:
     return lines
 
 
-def _batches(path: Path, encoding: str | None) -> Generator[list[str], None, None]:
+def _batches(
+    path: Path, encoding: str | None, member: IO[bytes] | None
+) -> Generator[list[str], None, None]:
     decoder, rest = None, ""
-    for raw in _bytes(path):
+    for raw in iter(lambda: member.read(_READ_BYTES), b"") if member else _bytes(path):
         if decoder is None:
             decoder = _decoder(path, encoding or detect_encoding(raw))
             rest, raw = decoder.decode(raw).lstrip("\ufeff"), b""
         *lines, rest = (rest + decoder.decode(raw)).split("\n")
         rest = rest.rstrip("\0")  # a crash can leave the end of a file filled with these
-        if len(rest) > _READ_BYTES:
-            cause = "this has no line ends, so it is not a table with one sample on each line"
+        if len(rest) > _MAX_LINE_BYTES:
+            cause = f"one row is longer than the limit of {_MAX_LINE_BYTES >> 20} MB"
             raise refusal(path, cause, "Save it as CSV, with each signal in a column.")
         yield lines
     if decoder and (rest := (rest + decoder.decode(b"", final=True)).rstrip("\x1a\0\n")):
@@ -128,8 +159,14 @@ def _decoder(path: Path, encoding: str) -> io.IncrementalNewlineDecoder:
 def _bytes(path: Path) -> Iterator[bytes]:
     with path.open("rb") as file:
         source = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == _GZIP_MAGIC else file
+        if source is not file and (size := path.stat().st_size) > 4:
+            file.seek(size - 4)  # a whole file ends with its unpacked size
+            stated = int.from_bytes(file.read(), "little")
+            check_packing(path, size, stated * (stated < _DEFLATE_RATIO * size))
+            file.seek(0)
         try:
             while raw := source.read(_READ_BYTES):
+                check_packing(path, file.tell(), source.tell())
                 yield raw
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:
             cause = f"the compressed file is cut short or damaged ({error})"

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-from bioread.reader import Reader
 from numpy.typing import NDArray
 
+from respbench.exchange.importing.limits import check_columns, check_packing
 from respbench.exchange.importing.model import (
     FileColumn,
     Marker,
@@ -30,6 +30,8 @@ class AcqKnowledge:
     format_name = "BIOPAC ACQ"
 
     def __init__(self, path: Path, file: BinaryIO) -> None:
+        from bioread.reader import Reader
+
         logging.getLogger("bioread").setLevel(logging.CRITICAL)  # faults are told in notes instead
         self._path = path
         self._file = file
@@ -39,6 +41,7 @@ class AcqKnowledge:
             cause = "its headers cannot be read; it may be cut short, or not an AcqKnowledge file"
             raise refusal(path, cause, "Copy it again, or save it from AcqKnowledge as text.")
         self._channels = data.channels
+        check_columns(path, len(data.channels))
         self.columns: Sequence[FileColumn] = with_distinct_titles(
             [
                 FileColumn(
@@ -59,7 +62,9 @@ class AcqKnowledge:
         for number, raw in pieces(list(outputs)):
             channel = channels[number]
             raw = raw[: channel.point_count - counts[number]]
-            outputs[number](raw.astype(np.float64) * channel.raw_scale_factor + channel.raw_offset)
+            outputs[number].append(
+                raw.astype(np.float64) * channel.raw_scale_factor + channel.raw_offset
+            )
             counts[number] += len(raw)
         if any(counts[number] < channel.point_count for number, channel in channels.items()):
             timeline.notes.append("The file is cut short; everything before the cut was read.")
@@ -85,12 +90,13 @@ class AcqKnowledge:
             self._file.seek(
                 self._reader.channel_compression_headers[number - 1].compressed_data_offset
             )
-            inflater, rest = zlib.decompressobj(), b""
+            inflater, rest, total = zlib.decompressobj(), b"", 0
             while not inflater.eof:
                 packed = inflater.unconsumed_tail or self._file.read(_READ_BYTES)
                 if not (unpacked := inflater.decompress(packed, 4 * _READ_BYTES)) and not packed:
                     break
-                rest += unpacked
+                rest, total = rest + unpacked, total + len(unpacked)
+                check_packing(self._path, self._path.stat().st_size, total)
                 whole = len(rest) // dtype.itemsize
                 yield number, np.frombuffer(rest, dtype, whole)
                 rest = rest[whole * dtype.itemsize :]

@@ -2,14 +2,11 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from respbench.exchange.importing.cells import TimeParser, evident_decimal, is_number, read_number
-from respbench.exchange.importing.channels import unit_scale
-from respbench.exchange.importing.lanes import ColumnGroup, ColumnGroups
-from respbench.exchange.importing.lines import Chunk, Lines, mended
+from respbench.exchange.importing.limits import check_columns
 from respbench.exchange.importing.model import (
     FileColumn,
     Marker,
@@ -20,13 +17,23 @@ from respbench.exchange.importing.model import (
     part_number,
     refusal,
 )
-from respbench.exchange.importing.rows import SPACES, Dialect, RowParser, split_cells
-from respbench.exchange.importing.timing import stated_rate_hz
+from respbench.exchange.importing.text.cells import (
+    any_number,
+    evident_decimal,
+    is_number,
+    read_number,
+)
+from respbench.exchange.importing.text.clocks import RowClock, TimeParser
+from respbench.exchange.importing.text.lines import Chunk, Lines, mended
+from respbench.exchange.importing.text.rows import SPACES, RowFormat, RowParser, split_cells
+from respbench.exchange.importing.timing.rates import stated_rate_hz
+from respbench.exchange.importing.timing.streams import RowStream, TimeAxis
 from respbench.exchange.importing.titles import (
     SECONDS_PER,
     bare_unit,
     folded,
     tidy,
+    unit_scale,
     with_distinct_titles,
 )
 
@@ -46,7 +53,7 @@ class _Block:
     rate_hz: float | None
     started_at: datetime | None
     columns: Sequence[FileColumn]
-    dialect: Dialect
+    row_format: RowFormat
     clock: TimeParser | None
 
 
@@ -73,16 +80,17 @@ class LabChartText:
         self._notes: list[str] = []
 
     def read(self, outputs: Outputs) -> Timeline:
-        lane = ColumnGroup(self._path, self._options, outputs, declared_hz=self._first.rate_hz)
-        lanes = ColumnGroups(self._path, [lane])
         block: _Block | None = self._first
-        while block:
-            self._read_block(block, lane, lanes)
-            if block := None if self._part else self._next_block():
-                when = f", recorded at {block.started_at:%H:%M:%S}" if block.started_at else ""
-                lanes.start_block(f"a new block starts on line {block.line}{when}")
-        timeline = lanes.finish()
-        stated_hz, found_hz = self._first.rate_hz, lane.rate_hz or 0.0
+        unit_s = None if self._first.row_format.time is None else 1.0
+        with TimeAxis(self._path, replace(self._options, split=True)) as axis:
+            stream = axis.stream(outputs, unit_s=unit_s, declared_hz=self._first.rate_hz)
+            while block:
+                self._read_block(block, stream)
+                if block := None if self._part else self._next_block():
+                    when = f", recorded at {block.started_at:%H:%M:%S}" if block.started_at else ""
+                    axis.start_block(block.line, f"a new block starts on line {block.line}{when}")
+            timeline = axis.finish()
+        stated_hz, found_hz = self._first.rate_hz, stream.rate_hz
         if stated_hz and not self._options.rate_hz and abs(found_hz / stated_hz - 1) > 0.01:
             cause = f"Interval= gives {stated_hz:g} Hz, but the time column gives {found_hz:g} Hz"
             raise refusal(self._path, cause, "Give the right one with --rate HZ.", self._first.line)
@@ -91,25 +99,27 @@ class LabChartText:
         timeline.notes += dict.fromkeys(self._notes)
         return timeline
 
-    def _read_block(self, block: _Block, lane: ColumnGroup, lanes: ColumnGroups) -> None:
+    def _read_block(self, block: _Block, stream: RowStream) -> None:
+        if block.row_format.time != self._first.row_format.time:
+            cause = "only some of its blocks have a column of times"
+            raise refusal(self._path, cause, "Import one at a time.", block.line, part="1")
         if block.rate_hz != self._first.rate_hz and block.rate_hz and self._first.rate_hz:
             cause = f"this block has {block.rate_hz:g} Hz, and the first {self._first.rate_hz:g} Hz"
             remedy = "Import one block at a time, with --part NUMBER."
-            raise refusal(self._path, cause, remedy, block.line)
-        sources = self._sources(block, lane.outputs)
-        time = block.dialect.time
+            raise refusal(self._path, cause, remedy, block.line, part="1")
+        sources = self._sources(block, stream.outputs)
+        time = block.row_format.time
         wanted = [position for position, _ in sources.values()] + ([] if time is None else [time])
-        parser = RowParser(self._path, block.dialect, wanted or [block.columns[0].number - 1])
+        parser = RowParser(self._path, block.row_format, wanted or [block.columns[0].number - 1])
+        clock = RowClock({0: 1.0}, block.clock.turns if block.clock else ())
         for chunk in self._lines.chunks(KEYS):
-            rows = parser.parse(_with_comments_apart(chunk, block.dialect.delimiter))
-            if time is not None and block.clock:
-                rows.values[time] = block.clock.unwrapped(rows.values[time])
-            for piece in [rows] if time is None else lanes.in_blocks(rows, time):
-                values = dict.fromkeys(lane.outputs, gap(len(piece.lines)))
-                values |= {n: piece.values[at] * scale for n, (at, scale) in sources.items()}
-                times = None if time is None else piece.values[time]
-                lane.add(values, times, piece.lines, piece.comments)
-        self._notes += parser.notes
+            rows = parser.parse(_with_comments_apart(chunk, block.row_format.delimiter))
+            values = dict.fromkeys(stream.outputs, gap(len(rows.lines)))
+            values |= {n: rows.values[at] * scale for n, (at, scale) in sources.items()}
+            stream.add(
+                values, None if time is None else clock(rows.values), rows.lines, rows.comments
+            )
+        self._notes += parser.finish()
 
     def _sources(self, block: _Block, outputs: Outputs) -> dict[int, tuple[int, float]]:
         """For each wanted column, its position in this block and the factor to its first unit."""
@@ -124,7 +134,7 @@ class LabChartText:
                 if scale is None:
                     cause = f"'{first.title}' changes from {first.unit} to {column.unit} here"
                     remedy = "Import one block at a time, with --part NUMBER."
-                    raise refusal(self._path, cause, remedy, block.line)
+                    raise refusal(self._path, cause, remedy, block.line, part="1")
                 sources[first.number] = column.number - 1, scale
         return sources
 
@@ -156,13 +166,14 @@ class LabChartText:
             remedy = f"To read it as a plain table, give --skip {self._lines.number - 1}."
             raise refusal(self._path, cause, remedy, line)
         count = named or width - leading
+        check_columns(self._path, count, line)
         columns = [_column(i, leading, cells) for i in range(count)]
         clock = TimeParser.starting_at(rows[0][0]) if leading and rows[0] else None
         has_time = clock or (leading and rows[0] and is_number(rows[0][0]))
         time = 0 if has_time and (options.resample or not options.rate_hz) else None
         if time is None and not (rate_hz or options.rate_hz):
             raise refusal(self._path, "there is no Interval= line", "Give --rate HZ.", line)
-        dialect = Dialect(
+        row_format = RowFormat(
             delimiter, decimal, leading + count, options.missing, time,
             converters={0: clock} if clock and time == 0 else {}, trailing_comments=True,
         )  # fmt: skip
@@ -170,13 +181,13 @@ class LabChartText:
         is_from_block = "".join(cells.get("TimeFormat", [])) == "StartOfBlock"
         if started_at and is_from_block and has_time and not clock:
             started_at += timedelta(seconds=read_number(rows[0][0], decimal) or 0.0)
-        return _Block(line, rate_hz, started_at, with_distinct_titles(columns), dialect, clock)
+        return _Block(line, rate_hz, started_at, with_distinct_titles(columns), row_format, clock)
 
     def _rate_hz(self, interval: str, line: int) -> float | None:
         if not interval:
             return None
         match = _AMOUNT.fullmatch(interval.strip())
-        number = _number(match["number"]) if match else None
+        number = any_number(match["number"]) if match else None
         unit = folded(match["unit"] or "s") if match else ""
         if number and unit in ("hz", "khz"):
             return number * (1000 if unit == "khz" else 1)
@@ -223,10 +234,6 @@ def _filled(cells: list[str]) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _number(text: str) -> float | None:
-    return read_number(text, "," if "," in text else ".")
-
-
 def _counts_time(rows: list[list[str]], decimal: str, rate_hz: float | None) -> bool:
     times = [t for row in rows if row and (t := read_number(row[0], decimal)) is not None]
     if len(times) < 2 or not rate_hz:
@@ -246,7 +253,7 @@ def _column(index: int, leading: int, cells: dict[str, list[str]]) -> FileColumn
 
 
 def _started_at(excel_days: str) -> datetime | None:
-    days = _number(excel_days.split()[0]) if excel_days else None
+    days = any_number(excel_days.split()[0]) if excel_days else None
     if days is None or not 20_000 < days < 80_000:
         return None
     return _EXCEL_EPOCH + timedelta(milliseconds=round(days * 86_400_000))

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from respbench.config.text import detect_encoding
 from respbench.exchange import edf_format
+from respbench.exchange.importing.limits import check_columns, check_filled
 from respbench.exchange.importing.model import (
     FileColumn,
     Floats,
@@ -52,9 +53,9 @@ class Edf:
         self._sample_bytes = 3 if file.read(1) == b"\xff" else 2
         file.seek(0)
         (self._header,) = self._read_fields(edf_format.FILE_FIELDS, 1)
-        headers = self._read_fields(
-            edf_format.SIGNAL_FIELDS, int(self._number(self._header, "signals"))
-        )
+        count = int(self._number(self._header, "signals"))
+        check_columns(path, count)
+        headers = self._read_fields(edf_format.SIGNAL_FIELDS, count)
         counts = [int(self._number(fields, "samples")) for fields in headers]
         ends = list(accumulate(count * self._sample_bytes for count in counts))
         self._signals = [
@@ -78,6 +79,7 @@ class Edf:
             [self._column(number, signal) for number, signal in self._data.items()]
         )
         self._counts: dict[int, int] = {}
+        self._filled = 0.0
 
     def read(self, outputs: Outputs) -> Timeline:
         rates_hz = {
@@ -143,6 +145,8 @@ class Edf:
         title = fields["label"] or f"signal {number}"
         facts = {key: fields[key] for key in ("transducer", "prefiltering") if fields[key]}
         is_empty = not signal.per_record
+        if self._is_status(signal):
+            return FileColumn(number, title, properties=facts, is_spare=is_empty, kind="marker")
         if self._scaling(signal) is None:
             self._notes.append(f"'{title}' has no valid range, and was kept in counts.")
             return FileColumn(number, title, "count", properties=facts, is_spare=is_empty)
@@ -150,6 +154,10 @@ class Edf:
         limits = (math.nan, math.nan) if self._is_ours else (low, high)
         unit = bare_unit(fields["unit"])
         return FileColumn(number, title, unit, limits=limits, properties=facts, is_spare=is_empty)
+
+    def _is_status(self, signal: _SignalHeader) -> bool:
+        """BioSemi's channel of triggers, whose top byte is the amplifier's own state."""
+        return self._sample_bytes == 3 and signal.fields["label"] == "Status"
 
     def _records(self) -> Iterator[NDArray[np.uint8]]:
         present, spare = divmod(self._path.stat().st_size - self._file.tell(), self._record_bytes)
@@ -168,7 +176,7 @@ class Edf:
         raw = b"\0".join(record[s.span].tobytes() for s in self._signals if s.is_annotations)
         lists = _ANNOTATION_LIST.findall(raw)
         markers = [
-            Marker(float(onset), _text(text) + _lasting(duration.decode()))
+            Marker(float(onset), _text(text), None, _duration_s(duration))
             for onset, duration, texts in lists
             for text in texts.split(b"\x14")
             if text.strip()
@@ -179,19 +187,24 @@ class Edf:
         for number, output in outputs.items():
             samples = self._samples(records, self._data[number])
             self._counts[number] += len(samples)
-            output(samples)
+            output.append(samples)
 
     def _pad(self, outputs: Outputs, rates_hz: dict[int, float], time_s: float) -> None:
+        total = time_s * sum(rates_hz.values())
+        self._filled += max(total - sum(self._counts.values()), 0.0)
+        check_filled(self._path, self._filled)
         for number, output in outputs.items():
             lacking = gap(round(time_s * rates_hz[number]) - self._counts[number])
             self._counts[number] += len(lacking)
-            output(lacking)
+            output.append(lacking)
 
     def _samples(self, records: NDArray[np.uint8], signal: _SignalHeader) -> Floats:
         raw = np.ascontiguousarray(records[:, signal.span]).reshape(-1, self._sample_bytes)
         codes = raw[:, -1].view(np.int8).astype(np.float64)
         for byte in reversed(range(self._sample_bytes - 1)):
             codes = codes * 256 + raw[:, byte]
+        if self._is_status(signal):
+            return codes % (1 << 16)
         if self._is_ours:
             codes[codes == edf_format.GAP_CODE] = np.nan
         first, low, step = self._scaling(signal) or (0.0, 0.0, 1.0)
@@ -213,5 +226,5 @@ def _text(raw: bytes) -> str:
     return raw.decode(detect_encoding(raw + b" "), errors="replace").strip()
 
 
-def _lasting(duration: str) -> str:
-    return f" (for {duration} s)" if duration.strip("0.") else ""
+def _duration_s(text: bytes) -> float:
+    return float(text) if re.fullmatch(rb"\d+\.?\d*", text) else 0.0

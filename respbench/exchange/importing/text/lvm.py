@@ -13,10 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from respbench.exchange.importing.cells import TimeParser, evident_decimal, read_number
-from respbench.exchange.importing.lanes import ColumnGroup, ColumnGroups
-from respbench.exchange.importing.lines import Lines, mended
+from respbench.exchange.importing.limits import check_columns
 from respbench.exchange.importing.model import (
+    EXAMPLE_RATE,
     FileColumn,
     Outputs,
     ReadOptions,
@@ -24,8 +23,12 @@ from respbench.exchange.importing.model import (
     part_number,
     refusal,
 )
-from respbench.exchange.importing.rows import Dialect, RowParser, Rows, split_cells
-from respbench.exchange.importing.timing import stated_rate_hz
+from respbench.exchange.importing.text.cells import any_number, evident_decimal
+from respbench.exchange.importing.text.clocks import TimeParser
+from respbench.exchange.importing.text.lines import Lines, mended
+from respbench.exchange.importing.text.rows import RowFormat, RowParser, Rows, split_cells
+from respbench.exchange.importing.timing.rates import stated_rate_hz
+from respbench.exchange.importing.timing.streams import RowStream, TimeAxis
 from respbench.exchange.importing.titles import bare_unit, tidy, with_distinct_titles
 
 SIGNATURE = "LabVIEW Measurement"
@@ -47,8 +50,7 @@ class _Header:
         return "".join(self.tags.get(tag, [])[position : position + 1]).strip()
 
     def number(self, tag: str, position: int) -> float | None:
-        text = self.text(tag, position)
-        return read_number(text, "," if "," in text else ".")
+        return any_number(self.text(tag, position))
 
     def clock(self, position: int) -> datetime | None:
         clock = TimeParser.starting_at(
@@ -58,7 +60,7 @@ class _Header:
 
 
 class _Timing(NamedTuple):
-    """Columns with the same timing share a lane."""
+    """Columns with the same timing share a stream."""
 
     time: int | None  # the position of their X column
     samples: float | None  # in each write
@@ -67,7 +69,7 @@ class _Timing(NamedTuple):
 
 @dataclass
 class _Segment:
-    """How far the first lane has come since the last header."""
+    """How far the first stream has come since the last header."""
 
     header: _Header
     first_x: float
@@ -96,6 +98,7 @@ class LabViewText:
             raise refusal(path, f"it holds {what}", "Check that it is the right file.")
         self._first_rows = [split_cells(line, self._separator) for line in lines.peek(200)]
         self._titles = self._read_titles()
+        check_columns(path, len(self._titles))
         self._positions = [i for i, title in enumerate(self._titles) if title != _X]
         self.columns: Sequence[FileColumn] = with_distinct_titles(
             [self._column(position) for position in self._positions]
@@ -104,30 +107,29 @@ class LabViewText:
         self._notes: list[str] = []
 
     def read(self, outputs: Outputs) -> Timeline:
-        lanes_by_timing = self._lanes(outputs)
-        lanes = ColumnGroups(self._path, list(lanes_by_timing.values()))
-        times = [timing.time for timing in lanes_by_timing if timing.time is not None]
-        parser = RowParser(self._path, self._dialect(), [n - 1 for n in outputs] + times)
         first, header, segment = min(outputs) - 1, self._header, None
-        while self._lines.peek():
-            segment = self._start_segment(header, segment, first, lanes)
-            for rows in map(parser.parse, self._lines.chunks(_HEADER_STARTS)):
-                self._follow(segment, rows, first)
-                for time in set(times):
-                    rows.values[time] = rows.values[time] + self._shift_s
-                splits = self._options.split and times
-                for piece in lanes.in_blocks(rows, times[0]) if splits else [rows]:
-                    self._add(piece, lanes_by_timing, segment)
-            if self._part:
-                break
-            header = self._later_header(header)
-        timeline = lanes.finish()
+        with TimeAxis(self._path, self._options) as axis:
+            streams = self._streams(outputs, axis)
+            times = [timing.time for timing in streams if timing.time is not None]
+            parser = RowParser(self._path, self._row_format(), [n - 1 for n in outputs] + times)
+            while self._lines.peek():
+                segment = self._start_segment(header, segment, first, axis)
+                for rows in map(parser.parse, self._lines.chunks(_HEADER_STARTS)):
+                    self._follow(segment, rows, first)
+                    for time in set(times):
+                        rows.values[time] = rows.values[time] + self._shift_s
+                    self._add(rows, streams, segment)
+                if self._part:
+                    break
+                header = self._later_header(header)
+            self._notes += parser.finish()
+            timeline = axis.finish()
         timeline.started_at = self._header.clock(first) or self._header.clock(1)
         timeline.remarks = "\n".join(
             filter(None, (_unescaped(self._header.text(t)) for t in _REMARKS))
         )
         timeline.markers = [m._replace(text=_unescaped(m.text)) for m in timeline.markers]
-        timeline.notes += self._notes + parser.notes
+        timeline.notes += self._notes
         return timeline
 
     def _next_header(self) -> _Header:
@@ -153,7 +155,7 @@ class LabViewText:
                 if old != new and old and new:
                     cause = f"column {position + 1} changes from '{old}' to '{new}' in this header"
                     remedy = "Import one segment at a time, with --part NUMBER."
-                    raise refusal(self._path, cause, remedy, header.line)
+                    raise refusal(self._path, cause, remedy, header.line, part="1")
         if "Channels" in header.tags or "X0" in header.tags:
             return _Header(header.line, before.tags | header.tags)
         return before  # only a special block or the titles again
@@ -166,6 +168,7 @@ class LabViewText:
                 f"there is no row of column titles that starts with {_X}",
                 f"To read it as a plain table, give --skip {self._lines.number - 1}.",
                 self._lines.number,
+                skip=str(self._lines.number - 1),
             )
         while not titles[-1]:
             titles.pop()
@@ -189,7 +192,7 @@ class LabViewText:
     def _is_filled(self, position: int) -> bool:
         return any("".join(row[position : position + 1]).strip() for row in self._first_rows[:1])
 
-    def _dialect(self) -> Dialect:
+    def _row_format(self) -> RowFormat:
         """What the numbers show comes before what the header declares."""
         width = len(self._titles)
         cells = [cell for row in self._first_rows for cell in row[:width]]
@@ -200,7 +203,11 @@ class LabViewText:
             or ("," if declared == "," else ".")
         )
         missing = self._options.missing
-        return Dialect(self._separator, decimal, width, missing, trailing_comments=True)
+        is_ragged = len({self._timing(position) for position in self._positions}) > 1
+        return RowFormat(
+            self._separator, decimal, width, missing, trailing_comments=True, is_ragged=is_ragged,
+            time=None if is_ragged else self._timing(self._positions[0]).time,
+        )  # fmt: skip
 
     def _time_of(self, position: int) -> int | None:
         time = max(i for i in range(position) if self._titles[i] == _X)
@@ -215,7 +222,7 @@ class LabViewText:
             time = None
         return _Timing(time, samples, interval_s if interval_s and interval_s > 0 else None)
 
-    def _lanes(self, outputs: Outputs) -> dict[_Timing, ColumnGroup]:
+    def _streams(self, outputs: Outputs, axis: TimeAxis) -> dict[_Timing, RowStream]:
         numbers = defaultdict(list)
         for number in sorted(outputs):
             numbers[self._timing(number - 1)].append(number)
@@ -223,10 +230,9 @@ class LabViewText:
             cause = "these channels have different rates, so one --rate cannot hold for all"
             raise refusal(self._path, cause, "Leave out --rate, or choose fewer channels.")
         return {
-            timing: ColumnGroup(
-                self._path,
-                self._options,
+            timing: axis.stream(
                 {number: outputs[number] for number in own},
+                unit_s=None if timing.time is None else 1.0,
                 declared_hz=self._declared_hz(timing, own[0]),
             )
             for timing, own in numbers.items()
@@ -242,7 +248,7 @@ class LabViewText:
             )
         if timing.interval_s is None or timing.interval_s == _UNTIMED_S:
             cause = f"column {number} has no times, and its Delta_X is absent or LabVIEW's default"
-            raise refusal(self._path, cause, "Give the sample rate with --rate HZ.")
+            raise refusal(self._path, cause, "Give the true rate with --rate.", rate=EXAMPLE_RATE)
         rate_hz = stated_rate_hz(timing.interval_s)
         is_rounded = re.fullmatch(r"0[.,]\d{5}[1-9]", self._header.text("Delta_X", number - 1))
         if is_rounded and not rate_hz.is_integer():
@@ -251,7 +257,7 @@ class LabViewText:
         return rate_hz
 
     def _start_segment(
-        self, header: _Header, before: _Segment | None, position: int, lanes: ColumnGroups
+        self, header: _Header, before: _Segment | None, position: int, axis: TimeAxis
     ) -> _Segment:
         if before and before.header is header:
             return before
@@ -273,7 +279,7 @@ class LabViewText:
                 tolerance_s = max(tolerance_s, _CLOCK_TOLERANCE_S)
             if abs(lost_s) > tolerance_s:
                 pause = f", after a pause of {lost_s:.6g} s" if lost_s > 0 else ""
-                lanes.start_block(f"a new segment starts on line {header.line}{pause}")
+                axis.start_block(header.line, f"a new segment starts on line {header.line}{pause}")
                 self._shift_s = 0.0
         return _Segment(header, first_x)
 
@@ -291,24 +297,20 @@ class LabViewText:
         rows = segment.rows + np.arange(count)
         return rows % max(*counts.values(), 1) < (counts[position] or math.inf)
 
-    def _add(self, rows: Rows, lanes: dict[_Timing, ColumnGroup], segment: _Segment) -> None:
+    def _add(self, rows: Rows, streams: dict[_Timing, RowStream], segment: _Segment) -> None:
         comments = rows.comments
-        for timing, lane in lanes.items():
+        for timing, stream in streams.items():
             if timing.time is None:
-                own = self._own_rows(segment, min(lane.outputs) - 1, len(rows.lines))
+                own = self._own_rows(segment, min(stream.outputs) - 1, len(rows.lines))
             else:
                 own = np.isfinite(rows.values[timing.time])
-            for number in lane.outputs:
+            for number in stream.outputs:
                 if len(astray := rows.lines[~own & np.isfinite(rows.values[number - 1])]):
                     cause = f"column {number} has a sample here that no X value or header times"
                     raise refusal(self._path, cause, "Import it alone, with --rate HZ.", astray[0])
-            places = np.concatenate([[0], np.cumsum(own)])
-            lane.add(
-                {number: rows.values[number - 1][own] for number in lane.outputs},
-                None if timing.time is None else rows.values[timing.time][own],
-                rows.lines[own],
-                [(int(places[row]), text) for row, text in comments],
-            )
+            values = {number: rows.values[number - 1] for number in stream.outputs}
+            times = None if timing.time is None else rows.values[timing.time]
+            stream.add_chosen(own, values, times, rows.lines, comments)
             comments = []
         segment.rows += len(rows.lines)
 

@@ -1,0 +1,277 @@
+"""The one reader of tables: delimited text, and anything else that can be given as lines."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cache, partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from respbench.exchange.importing import limits
+from respbench.exchange.importing.model import (
+    EXAMPLE_RATE,
+    FileColumn,
+    Floats,
+    Outputs,
+    ReadOptions,
+    Timeline,
+    counted,
+    refusal,
+)
+from respbench.exchange.importing.text.clocks import (
+    DAY_S,
+    RowClock,
+    TimeParser,
+    clock_in_parts,
+    days_between,
+)
+from respbench.exchange.importing.text.dialects import Preamble, stated_rate
+from respbench.exchange.importing.text.lines import Chunk, Lines
+from respbench.exchange.importing.text.readings import CellReadings
+from respbench.exchange.importing.text.rows import RowFormat, RowParser, Rows
+from respbench.exchange.importing.text.sniff import SAMPLE_LINES, sniff
+from respbench.exchange.importing.timing.columns import TimeColumn, TimeColumns, TimeSearch
+from respbench.exchange.importing.timing.streams import RowStream, TimeAxis
+from respbench.exchange.importing.titles import (
+    find_column,
+    is_time_title,
+    listing,
+    with_distinct_titles,
+)
+
+_SPARSE_SHARE = 0.7
+_SPARSE_RUNS = 10
+
+
+class _RowChoice(NamedTuple):
+    """Which rows are a signal's samples. Signals that agree in this share a stream."""
+
+    time: TimeColumn | None
+    label: int | None  # in a table whose rows take turns between sensors
+    filled: bytes  # of the first rows, if it is slower than the table and skips some
+
+
+class DelimitedText:
+    def __init__(
+        self,
+        path: Path,
+        lines: Lines,
+        options: ReadOptions,
+        columns_needed: int,
+        preamble: Preamble,
+    ) -> None:
+        self.format_name = preamble.format_name
+        self._path = path
+        self._lines = lines
+        self._options = options
+        self._preamble = preamble
+        lines.join_quoted_cells()
+        sample = Chunk(lines.number, lines.peek(SAMPLE_LINES))
+        self._layout = layout = sniff(path, sample, options, columns_needed, preamble)
+        self._above = lines.take(layout.first_row)
+        self._notes = list(layout.notes)
+        self._cells = CellReadings(layout)
+        self._started_at = preamble.started_at
+        self._clocks: dict[int, RowClock] = {}  # by column; each use takes a fresh copy
+        self._rate_hz = options.rate_hz or preamble.rate_hz
+        self._times = self._find_times()
+        self._sources: dict[int, tuple[int, int | None]] = {}  # each column's position and label
+        self.columns: Sequence[FileColumn] = self._signals()
+
+    def read(self, outputs: Outputs) -> Timeline:
+        groups = defaultdict(list)
+        for number in outputs:
+            groups[self._row_choice(number, outputs[number].is_code)].append(number)
+        used = {choice.time.column.number for choice in groups if choice.time}
+        clocks = {number: replace(self._clocks[number]) for number in used}
+        wanted = [self._sources[number][0] for number in outputs]
+        wanted += [position for clock in clocks.values() for position in clock.factors]
+        parser = RowParser(self._path, self._row_format(), wanted + self._cells.helpers)
+        with TimeAxis(self._path, self._options, shares_rows=len(clocks) < 2) as axis:
+            streams = {
+                choice: axis.stream(
+                    {number: outputs[number] for number in numbers},
+                    unit_s=choice.time.unit_s if choice.time else None,
+                    declared_hz=self._rate_hz,
+                )
+                for choice, numbers in groups.items()
+            }
+            unplaced = 0
+            for rows in map(parser.parse, self._lines.chunks()):
+                self._cells.apply_units(rows.values)
+                times = {number: clock(rows.values) for number, clock in clocks.items()}
+                unplaced += self._share_out(rows, times, streams)
+            notes = parser.finish()
+            timeline = axis.finish()
+        if unplaced:
+            notes.append(f"{counted(unplaced, 'value')} had no time or no known label: left out.")
+        timeline.notes += self._notes + self._preamble.notes + notes
+        if texts := self._layout.holding("text", without=self._cells.helpers):
+            told = texts if not self._preamble.titles else []
+            timeline.notes += [f"The text in column {listing(told)} became markers."] * bool(told)
+        timeline.simulated = "_SIMULATED_signals" in self._path.name  # one of our own exports
+        timeline.started_at = self._started_at
+        self._times.describe(timeline)
+        return timeline
+
+    def _find_times(self) -> TimeColumns:
+        layout, preamble, options = self._layout, self._preamble, self._options
+        units_s = dict(preamble.time_units_s) | self._read_clocks()
+        columns = [
+            column
+            for column in layout.holding("number", "amount", "clock")
+            if column.number not in preamble.spare or options.time
+        ]
+        parts = {at + 1 for clock in self._clocks.values() for at in clock.factors}
+        columns = [c for c in columns if c.number in self._clocks or c.number not in parts]
+        self._parts = parts
+        period = preamble.counter_period
+        for column in columns:
+            clock = RowClock({column.number - 1: 1.0})
+            clock = replace(clock, turns=[(period, period)]) if period else clock
+            self._clocks.setdefault(column.number, clock)
+        stated = None if preamble.rate_hz else stated_rate(self._above)
+        stated_hz = stated[0] if stated else preamble.rate_hz
+
+        @cache
+        def first_values(column: FileColumn) -> Floats:
+            clock = replace(self._clocks[column.number])
+            cells = {at: self._cells.first_values(at) for at in clock.factors}
+            return self._cells.of_one_label(clock(cells))
+
+        search = TimeSearch(
+            self._path, columns, first_values,
+            options, units_s, stated_hz, self._lines.number,
+        )  # fmt: skip
+        self._refuse_unreadable_time(only_if_chosen=True)
+        times = search.find()
+        if not times.clocks and stated and not options.rate_hz:
+            self._notes.append(f"The rate was taken from the line '{stated[1].strip()}'.")
+        elif options.rate_hz and stated_hz and abs(options.rate_hz / stated_hz - 1) > 1e-3:
+            self._notes.append(f"The rate given was used, but the file states {stated_hz:g} Hz.")
+        self._rate_hz = options.rate_hz or stated_hz
+        if not times.clocks and not self._rate_hz:
+            self._refuse_unreadable_time(only_if_chosen=False)
+            raise search.lacking()
+        return times
+
+    def _read_clocks(self) -> dict[int, float]:
+        """Note the times that are not one plain number. They are in seconds."""
+        layout, cells = self._layout, self._cells
+        numbers, dates = layout.holding("number"), layout.holding("date")
+        for column in layout.holding("clock"):
+            first = cells.first_text(column.number - 1)
+            parser = TimeParser.starting_at(first)
+            assert parser is not None
+            cells.converters[column.number - 1] = parser
+            factors, turns = clock_in_parts(numbers, column), parser.turns
+            if any(cells.first_values(at).max() * f > 1 for at, f in list(factors.items())[1:]):
+                factors = {column.number - 1: 1.0}  # it is a time of its own, and no fraction
+            if dates and not parser.first["date"]:
+                at, day = dates[0].number - 1, cells.first_text(dates[0].number - 1)
+                cells.converters[at] = partial(days_between, day)
+                factors, turns = factors | {at: DAY_S}, ()
+                parser = TimeParser.starting_at(f"{day.strip()} {first.strip()}") or parser
+            self._started_at = self._started_at or parser.started_at
+            self._clocks[column.number] = RowClock(factors, turns)
+        if not self._clocks and (factors := clock_in_parts(numbers, None)):
+            turns = [(DAY_S, 3600.0), (3600.0, 60.0)]
+            self._clocks[min(factors) + 1] = RowClock(factors, turns)
+        return dict.fromkeys(self._clocks, 1.0)
+
+    def _refuse_unreadable_time(self, only_if_chosen: bool) -> None:
+        texts = self._layout.holding("text", "date")
+        chosen = self._options.time
+        if chosen:
+            named = [find_column(chosen, self._layout.columns, self._path)]
+        else:
+            named = [c for c in texts if not only_if_chosen and is_time_title(c.title)]
+        for column in (column for column in named if column in texts):
+            entry = self._cells.first_text(column.number - 1).strip()[:40]
+            cause = f"column {listing([column])} holds '{entry}', which is no known form of time"
+            remedy = "Save it as seconds or as 08:15:02.1; or, if the rows are even, give --rate."
+            line = self._lines.number
+            raise refusal(self._path, cause, remedy, line, rate=EXAMPLE_RATE, time=None)
+
+    def _signals(self) -> list[FileColumn]:
+        times, preamble, cells = self._times, self._preamble, self._cells
+        used = [own.column for own in times.used]
+        spare = {column.number for column in times.spare} | {*preamble.spare, *self._parts}
+        columns = [
+            replace(
+                column,
+                is_spare=column.number in spare,
+                kind=preamble.kinds.get(column.number, ""),
+            )
+            for column in self._layout.holding("number", "amount", without=cells.helpers)
+            if column not in used
+        ]
+        self._sources = {column.number: (column.number - 1, None) for column in columns}
+        if not cells.labels:
+            return columns
+        signals, labelled = (
+            [column for column in columns if not column.is_spare],
+            list[FileColumn](),
+        )
+        limits.check_columns(self._path, len(signals) * len(cells.labels))
+        for index, label in enumerate(cells.labels):
+            for column in signals:
+                values = cells.of_one_label(cells.first_values(column.number - 1), index)
+                if np.isfinite(values).any():
+                    number = len(self._layout.columns) + len(labelled) + 1
+                    self._sources[number] = column.number - 1, index
+                    title = f"{label} {column.title}" if len(signals) > 1 else label
+                    labelled.append(replace(column, number=number, title=title, aliases=()))
+        self._notes.append(
+            f"Rows take turns between {', '.join(cells.labels)}, and were sorted so."
+        )
+        return with_distinct_titles(labelled)
+
+    def _row_choice(self, number: int, is_code: bool) -> _RowChoice:
+        position, label = self._sources[number]
+        clocks = self._times.clocks
+        time = clocks.get(position + 1, next(iter(clocks.values()), None))
+        filled = np.isfinite(self._cells.of_one_label(self._cells.first_values(position), label))
+        runs = np.count_nonzero(np.diff(filled.astype(int), prepend=0) == 1)
+        is_sparse = time and not is_code and runs >= _SPARSE_RUNS and filled.mean() < _SPARSE_SHARE
+        return _RowChoice(time, label, filled.tobytes() if is_sparse else b"")
+
+    def _row_format(self) -> RowFormat:
+        layout, cells, used = self._layout, self._cells, self._times.used
+        has_own_rows = len(used) > 1 or bool(cells.labels)
+        return RowFormat(
+            layout.delimiter,
+            layout.decimal,
+            len(layout.columns),
+            missing=self._options.missing,
+            time=used[0].column.number - 1 if len(used) == 1 else None,
+            converters=cells.converters,
+            text_columns=[c.number - 1 for c in layout.holding("text", without=cells.helpers)],
+            header_lines=frozenset(line for line in self._above if re.search(r"[^\W\d]", line)),
+            empty_rows_are_gaps=not (used or has_own_rows or layout.double_spaced),
+            skips_blank_lines=self._preamble.is_rewritten,
+            is_ragged=has_own_rows,
+        )
+
+    def _share_out(
+        self, rows: Rows, times: Mapping[int, Floats], streams: Mapping[_RowChoice, RowStream]
+    ) -> int:
+        """Give each stream its own rows, and count the values that none could take."""
+        comments, key = rows.comments, self._cells.key
+        unplaced = 0 if key is None else int(np.isnan(rows.values[key]).sum())
+        for choice, stream in streams.items():
+            values = {number: rows.values[self._sources[number][0]] for number in stream.outputs}
+            is_filled = np.any([np.isfinite(column) for column in values.values()], axis=0)
+            own = is_filled if choice.filled else np.ones(len(rows.lines), np.bool_)
+            if key is not None:
+                own = own & (rows.values[key] == choice.label)
+            stamps = times[choice.time.column.number] if choice.time else None
+            if stamps is not None:
+                unplaced += int((own & is_filled & np.isnan(stamps)).sum())
+                own = own & np.isfinite(stamps)
+            stream.add_chosen(own, values, stamps, rows.lines, comments)
+            comments = []
+        return unplaced

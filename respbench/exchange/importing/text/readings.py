@@ -1,0 +1,145 @@
+"""How each column's cells become numbers: amounts with units, and labels that sort the rows."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
+from itertools import pairwise
+
+import numpy as np
+
+from respbench.exchange.importing.model import Floats
+from respbench.exchange.importing.text.cells import is_missing, read_number, split_amount
+from respbench.exchange.importing.text.clocks import is_clock, is_date
+from respbench.exchange.importing.text.sniff import Layout
+from respbench.exchange.importing.titles import folded, unit_scale
+
+_MAX_LABELS = 16
+_KEY_TITLE = re.compile(
+    r"(sensor|device|channel|node|stream|signal|data)?[ _]?(id|name|type|address)?|ch|tag|source|"
+    r"axis|variable|topic|mac"
+)
+_UNIT_TITLE = re.compile(r"units?( \d)?")
+
+
+class CellReadings:
+    """Positions count from 0."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.converters: dict[int, Callable[[str], float]] = {}
+        self.key: int | None = None  # the column that says which sensor each row is from
+        self.labels: list[str] = []
+        self._layout = layout
+        self._unit_columns: dict[int, int] = {}  # by the position of their readings
+        self._first_values: dict[int, Floats] = {}
+        self._find_key()
+        for column in layout.holding("amount"):
+            self._read_as_amounts(column.number - 1, column.unit)
+        for before, column in pairwise(layout.columns):
+            is_pair = layout.contents[before.number - 1 : column.number] == ["number", "text"]
+            if is_pair and _UNIT_TITLE.fullmatch(folded(column.title)) and self.key is None:
+                self._read_as_units(before.number - 1, column.number - 1)
+
+    @property
+    def helpers(self) -> list[int]:
+        """Columns that are read for the sake of others."""
+        return [*self._unit_columns.values(), *([] if self.key is None else [self.key])]
+
+    def first_text(self, position: int) -> str:
+        """The first cell that is like the rest of its column."""
+        is_sound = {"clock": is_clock, "date": is_date}.get(self._layout.contents[position], bool)
+        return next(filter(is_sound, self._texts(position)), "")
+
+    def first_values(self, position: int) -> Floats:
+        if position not in self._first_values:
+            cells = ("".join(row[position : position + 1]) for row in self._layout.rows)
+            self._first_values[position] = np.array([self._value(position, c) for c in cells])
+        return self._first_values[position]
+
+    def of_one_label(self, values: Floats, label: int | None = 0) -> Floats:
+        return values if self.key is None else values[self.first_values(self.key) == label]
+
+    def apply_units(self, values: dict[int, Floats]) -> None:
+        """A meter that changes its range changes the unit beside the reading."""
+        for position, unit_position in self._unit_columns.items():
+            if position in values:
+                values[position] = values[position] * values[unit_position]
+
+    def _texts(self, position: int) -> list[str]:
+        cells = (row[position].strip() for row in self._layout.rows if position < len(row))
+        return [cell for cell in cells if not is_missing(cell)]
+
+    def _value(self, position: int, cell: str) -> float:
+        try:
+            convert = self.converters.get(position)
+            value = convert(cell) if convert else read_number(cell, self._layout.decimal)
+        except ValueError:
+            return math.nan
+        return value if value is not None and math.isfinite(value) else math.nan
+
+    def _find_key(self) -> None:
+        for column in self._layout.holding("text", "number"):
+            is_text = self._layout.contents[column.number - 1] == "text"
+            is_named = bool(_KEY_TITLE.fullmatch(folded(column.title)))
+            if not is_text and not (is_named and re.search("id|node", folded(column.title))):
+                continue
+            texts = self._texts(column.number - 1)
+            labels = [text for text, count in Counter(texts).items() if count > 2]
+            changes = sum(a != b for a, b in pairwise(texts))
+            is_full = len(texts) > max(0.9 * len(self._layout.rows), 11)
+            takes_turns = changes > (0.02 if is_named else 0.4) * len(texts)
+            is_unit = _UNIT_TITLE.fullmatch(folded(column.title))
+            if is_full and takes_turns and 1 < len(labels) <= _MAX_LABELS and not is_unit:
+                places = {label: float(place) for place, label in enumerate(labels)}
+                self.key = column.number - 1
+                self.labels = labels if is_text else [f"{column.title} {n}" for n in labels]
+                self.converters[self.key] = partial(_place_among, places)
+                return
+
+    def _set_unit(self, position: int, unit: str) -> None:
+        self._layout.columns[position] = replace(self._layout.columns[position], unit=unit)
+
+    def _read_as_amounts(self, position: int, stated: str) -> None:
+        amounts = filter(None, map(split_amount, self._texts(position)))
+        unit = stated or Counter(own for _, own in amounts).most_common(1)[0][0]
+        factor = _factor_to(unit)
+
+        def convert(cell: str) -> float:
+            text, own = split_amount(cell) or (cell, stated)
+            number = read_number(text, self._layout.decimal)
+            if number is None:
+                raise ValueError(cell)
+            return number * factor(own)
+
+        self.converters[position] = convert
+        self._set_unit(position, unit)
+
+    def _read_as_units(self, position: int, unit_position: int) -> None:
+        unit = Counter(map(_meter_unit, self._texts(unit_position))).most_common(1)[0][0]
+        factor = _factor_to(unit)
+        self._unit_columns[position] = unit_position
+        self._set_unit(position, unit)
+        self.converters[unit_position] = lambda cell: factor(_meter_unit(cell))
+
+
+def _place_among(places: dict[str, float], cell: str) -> float:
+    return places.get(cell.strip(), math.nan)
+
+
+def _meter_unit(text: str) -> str:
+    """`Amp DC` is A."""
+    unit = re.sub(r"\s*\b(DC|AC)$|(?<=[VA])(DC|AC)$", "", text.strip())
+    return {"Amp": "A", "Volt": "V", "Watt": "W", "Farad": "F"}.get(unit, unit)
+
+
+def _factor_to(unit: str) -> Callable[[str], float]:
+    @cache
+    def factor(own: str) -> float:
+        scale = 1.0 if own == unit else unit_scale(own, unit)
+        if scale is None:
+            raise ValueError(own)
+        return scale
+
+    return factor

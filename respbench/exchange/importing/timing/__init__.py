@@ -1,0 +1,1 @@
+"""From time stamps, however uneven, to even signals. Every format uses this."""
