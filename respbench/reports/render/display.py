@@ -12,7 +12,17 @@ from respbench.reports.render.numbers import column_digits, show_number, show_qu
 from respbench.reports.render.tables import plain_rows
 
 # Columns that say what a row is about. One that is the same in every row is stated once instead.
-_LABELS = ("group", "run", "subject", "phase", "channel", "step", "step_number")
+_LABELS = (
+    "group",
+    "run",
+    "subject",
+    "specimen",
+    "batch",
+    "phase",
+    "channel",
+    "step",
+    "step_number",
+)
 _MAX_UNBROKEN = 16
 _MAX_REPEATED_COLUMNS = 4
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")

@@ -88,6 +88,9 @@ def leading_headlines(report: Report) -> list[Headline]:
     sections = [section.headlines for section in report.sections if section.headlines]
     places = [(i, j) for i, own in enumerate(sections) for j in range(len(own))]
     places.sort(key=lambda at: 0 if at < (0, _MAX_LEADING_OF_ONE_SECTION) else 1 + at[1])
+    # A section that sums up others repeats their headlines.
+    first_at = {sections[i][j]: (i, j) for i, j in reversed(places)}
+    places = [at for at in places if at in first_at.values()]
     return [sections[i][j] for i, j in sorted(places[:_MAX_LEADING])]
 
 
