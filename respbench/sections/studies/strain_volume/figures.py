@@ -67,7 +67,7 @@ def agreement_figure(pools: Sequence[StrainVolumePool]) -> Figure:
         "Then Bland-Altman plots. Solid: the bias. Dashed: the 95% limits of agreement. Shaded: "
         "their 95% confidence intervals."
     )
-    return Figure("strain_agreement", caption, draw, (7.0, 0.3 + len(shown)))
+    return Figure("strain_agreement", caption, draw, (7.0, 0.3 + len(shown)), key=True)
 
 
 def _plot_identity(axes: "Axes", pair: Sequence[StrainVolumePool]) -> None:
