@@ -115,7 +115,10 @@ def cutoff_hz(frequencies_hz: Floats, gains: Floats) -> float:
     Between two frequencies it follows the curve of a low-pass filter of whatever order fits.
     """
     order = np.argsort(frequencies_hz)
-    logs, loss = np.log(frequencies_hz[order]), (gains[order[0]] / gains[order]) ** 2 - 1
+    logs, loss = (
+        np.log(frequencies_hz[order]),
+        (gains[order] / gains[order[0]]).clip(1e-6) ** -2 - 1,
+    )
     if not (loss >= 1).any():
         return math.nan
     around = slice(after := int((loss >= 1).argmax()) - 1, after + 2)

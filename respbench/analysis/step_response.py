@@ -52,7 +52,8 @@ def measure_step(
     x, y = (own - own[: leaves + 1].mean() for own in (fill_gaps(stimulus), fill_gaps(signal)))
     hold = len(y) - arrives
     window = level_samples(hold, rate_hz)
-    moved = float(x[arrives : arrives + window].mean())
+    if not (moved := float(x[arrives : arrives + window].mean())):
+        return None
     x10, x50, x90 = crossings(x[: arrives + window] / moved, _SHARES)
     final, farthest = float(y[-window:].mean()), float(y[np.abs(y).argmax()])
     noise = _noise(y[-hold // 2 :])

@@ -27,7 +27,7 @@ from respbench.sections.common import sensor_results as common
 from respbench.sections.common.specimens import FIGURE, FIGURE_UNIT, QUANTITY, side_by_side
 from respbench.sections.common.stimulus import ChannelOptions, choose_setup
 from respbench.sections.sensitivity import section as loops
-from respbench.sections.sensitivity.measurement import Edges, GaugeLength
+from respbench.sections.sensitivity.measurement import Edges, GaugeLength, Sensitivity
 
 if TYPE_CHECKING:
     import matplotlib.figure
@@ -65,6 +65,7 @@ _SHEETS = {
 }
 _EVERY_MERIT = [column for sheet in _SHEETS.values() for column in sheet.merits]
 _COMPARED = [column for column in _EVERY_MERIT if column is not loops.EXPANDED]
+_HEADLINES = (loops.SENSITIVITY.name, "hysteresis_percent", "rise_s", "detection_limit_{s}")
 
 
 class DatasheetOptions(ChannelOptions):
@@ -145,6 +146,8 @@ def summarise(
     rows = max(-(-len(list(_panels(result))) // 3) for _, result in results)
     figures = common.sensor_figures("datasheet", results, caption, _draw, (7.2, 0.1 + 2.25 * rows))
     headlines = common.sensor_headlines(results, [c for c in _COMPARED if c.name in _HEADLINES])
+    if isinstance(slope := results[0][1].parts.get("sensitivity"), Sensitivity) and headlines:
+        headlines[0] = loops.with_uncertainty(headlines[0], slope)
     return Section(
         "Datasheet",
         "Each figure is that of the analysis of the same name, which says how it is found. "
@@ -154,9 +157,6 @@ def summarise(
         warnings=common.sensor_warnings(results),
         headlines=headlines,
     )
-
-
-_HEADLINES = (loops.SENSITIVITY.name, "hysteresis_percent", "rise_s", "detection_limit_{s}")
 
 
 def _results_table(results: common.SensorResults[Datasheet]) -> Table:
@@ -171,7 +171,7 @@ def _results_table(results: common.SensorResults[Datasheet]) -> Table:
     columns = [
         *common.label_columns(results),
         FIGURE,
-        Column("value", "Value", digits=".3g", meaning="In the row's unit."),
+        Column("value", "Value", "", ".3g", "In the row's unit.", "unit"),
         FIGURE_UNIT,
         Column("remark", "Remark", meaning="The conditions under which the value holds."),
         QUANTITY,

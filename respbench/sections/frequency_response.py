@@ -144,7 +144,8 @@ def measure(run: Run, options: SensorOptions, method: Method) -> FrequencyRespon
     # A run's one figure is that of its slowest sweep.
     slowest = min(sweeps, key=lambda sweep: np.nan_to_num(sweep.cutoff_hz, nan=np.inf))
     used = list(dict.fromkeys(sine.step for sine in sines))
-    skipped = [step for step in steps if step not in {sine.step for sine in found}]
+    names, done = {*options.steps, *(step.name for step in used)}, {sine.step for sine in found}
+    skipped = [step for step in steps if step.is_named(names) and step not in done]
     return FrequencyResponse(
         setup=setup,
         cells=_bandwidth_row(slowest),
@@ -152,7 +153,7 @@ def measure(run: Run, options: SensorOptions, method: Method) -> FrequencyRespon
         warnings=[
             *common.clipping_warning(used, setup),
             *common.commanded_warning(setup),
-            *_warnings(sines, sweeps, skipped if options.steps else [], setup),
+            *_warnings(sines, sweeps, skipped, setup),
         ],
         rows=[rows[i] for i in sorted(rows)],
         sweeps=sweeps,

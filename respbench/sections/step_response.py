@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from respbench.analysis.arrays import Floats
+from respbench.analysis.arrays import Floats, fill_gaps
 from respbench.analysis.cycling import spread
 from respbench.analysis.step_response import (
     MIN_HOLD_SAMPLES,
@@ -115,8 +115,8 @@ class _Move(NamedTuple):
     def time_s(self) -> float:
         return self.motion.start_s + self.leaves / self.motion.rate_hz
 
-    def read(self, stop: int | None = None) -> tuple[Floats, Floats]:
-        span = self.first, min(stop or self.stop, self.stop)
+    def read(self) -> tuple[Floats, Floats]:
+        span = self.first, self.stop
         return self.motion.stimulus(*span), self.motion.signal(*span)
 
 
@@ -187,7 +187,11 @@ def measure(run: Run, options: SensorOptions, method: Method) -> StepResponse:
 
 def _moves(motion: Paired) -> Iterator[_Move]:
     for (start, left), (arrives, stop) in pairwise(motion.holds.tolist()):
-        if stop - arrives >= max(arrives - left, MIN_HOLD_SAMPLES):
+        if stop - arrives < max(arrives - left, MIN_HOLD_SAMPLES):
+            continue
+        # Cycles between two rests come back to where they began, and are no step.
+        path = fill_gaps(motion.stimulus(left - 1, arrives + 1))
+        if abs(path[-1] - path[0]) > np.ptp(path) / 2:
             first = left - level_samples(left - start, motion.rate_hz)
             yield _Move(motion, first, left - 1, arrives, stop)
 

@@ -3,13 +3,14 @@
 import json
 import math
 
+import numpy as np
 import pytest
 
 import respbench
 from respbench.api.building import build_report
 from respbench.reports.model import Missing
 from tests.support.benches import column, draw_all, rows
-from tests.support.stretchers import analysed, cells, logged, noise, squares, triangles
+from tests.support.stretchers import analysed, cells, logged, noise, squares, through, triangles
 from tests.support.studies import clean_report
 
 RIG = """
@@ -112,3 +113,29 @@ def test_a_mean_of_upper_bounds_is_one_too(tmp_path):
     assert (remarks["rise_s"], remarks["sensitivity_per_mm"]) == ("an upper bound", "")
     assert len(rows(report, "datasheet_by_run")) == 2
     assert draw_all(report)
+
+
+def rough_log(seed):
+    """Any length, shape and noise, with gaps, spikes and coarse readings."""
+    random = np.random.default_rng(seed)
+    count, period = int(10 ** random.uniform(0.3, 3.7)), 10 ** random.uniform(0.3, 3)
+    turn = np.arange(count) / period + random.uniform()
+    shapes = np.sin(math.tau * turn), turn % 1, turn % 1 > 0.5, turn.round(), 0 * turn
+    x = random.choice([-5, 5]) * shapes[random.integers(len(shapes))] + random.choice([0, 30])
+    y = random.choice([0, 1, -3]) * through(x, [1], [10 ** random.uniform(-3, 1), 1])
+    for own in (x := x.astype(float), y):
+        own += random.choice([0, 0.01, 1]) * random.normal(size=count)
+        own[random.integers(count) :][: random.choice([0, 1, count // 3])] = random.choice(
+            [np.nan, 99]
+        )
+    return x, y.round(random.choice([0, 9]))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", [*range(20), 76, 140, 216, 320, 330])
+def test_a_rough_log_gives_figures_or_reasons_and_never_a_fault(tmp_path, seed):
+    entry = "datasheet, gauge_length: 5 mm, ranges: [0 mm, 1 mm, 40 mm]"
+    report = analysed(tmp_path, entry, *rough_log(seed))
+    values = figures(report).values()
+    assert values or report.warnings
+    assert all(isinstance(value, Missing) or math.isfinite(value) for value in values)

@@ -206,3 +206,11 @@ def test_the_size_of_a_block_changes_nothing(tmp_path, monkeypatch):
         monkeypatch.setattr(module, "BLOCK_SAMPLES", 777)
     found = cells(main_row(tmp_path, "sensitivity", *log), "cycles", SLOPE, *LOOP)
     assert found == pytest.approx(whole, abs=0.05)
+
+
+def test_a_flickering_position_makes_no_cycles_and_a_small_motion_does(tmp_path):
+    x = np.r_[np.repeat([20, 20.001, 20.002, 20.001, 20], 100), triangles(2, 2, 0.05)]
+    steps = [step(i + 1, "rest", i, i + 1) for i in range(5)]
+    steps.append(step(6, "small", 5, 9, displacement=(0.05, "mm")))
+    row = main_row(tmp_path, "sensitivity", x, np.where(x > 1, 7, 3 * x), steps)
+    assert cells(row, "cycles", SLOPE) == pytest.approx([2, 3])

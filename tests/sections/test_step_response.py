@@ -87,6 +87,7 @@ def test_each_stair_is_a_step(tmp_path):
     [
         (triangles(5), triangles(5), "no steps that are held"),
         (np.sin(np.arange(5000) / 80), np.sin(np.arange(5000) / 80), "no steps that are held"),
+        (np.pad(triangles(1, 2), 900), np.pad(triangles(1, 2), 900), "no steps that are held"),
         (X, noise(X, 1), "lost in its noise"),
         (X, 0 * X, "lost in its noise"),
     ],

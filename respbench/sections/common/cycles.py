@@ -18,6 +18,7 @@ from respbench.sections.common.stimulus import (
     Conditions,
     Paired,
     SensorSetup,
+    is_slight,
     is_still,
     no_motion,
     pair,
@@ -92,12 +93,11 @@ def _motions(run: Run, steps: Sequence[Step], setup: SensorSetup) -> Iterator[Pa
         pairs = [pair(run, step, setup) for step in group]
         if not still:
             yield from pairs
-        elif (readings := _readings(pairs)).extent.travel > 10 * max(map(_jitter, pairs)):
+            continue
+        readings, jitter = _readings(pairs), np.nan_to_num([own.extent.travel for own in pairs])
+        travel = readings.extent.travel
+        if travel > 2 * jitter.max() and not is_slight(run, setup, travel):
             yield readings
-
-
-def _jitter(still: Paired) -> float:
-    return float(np.nan_to_num(still.extent.travel)) / 6
 
 
 def _readings(pairs: Sequence[Paired]) -> Paired:

@@ -6,7 +6,7 @@ A column's name may hold {s}, and its unit {u}, which stand for the stimulus's u
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import numpy as np
 
@@ -37,6 +37,8 @@ if TYPE_CHECKING:
     from matplotlib.axis import Axis
 
 _CLIPPED = 1e-4  # of the samples
+COMPACT_LEGEND: dict[str, Any] = {"handlelength": 1.3, "handletextpad": 0.4, "columnspacing": 1}
+COMPACT_LEGEND |= {"labelspacing": 0.2, "borderaxespad": 0}
 AT_MOST = "an upper bound"
 SPECIMEN = Column("specimen", "Specimen", meaning="The name that the run gave its specimen.")
 BATCH = Column("batch", "Batch", meaning="The specimen's fact of that name.")
@@ -118,7 +120,8 @@ def sensor_table(
         for row in rows_of(result):
             own = {key.format(s=stimulus.suffix): cell for key, cell in row.items()}
             rows.append(who(facts, result) | others | own)
-    units = [UNIT, *([_STIMULUS_UNIT] if "unit" in stimuli else [])]
+    units = [UNIT] * any(column.unit_column for column in columns)
+    units += [_STIMULUS_UNIT] * ("unit" in stimuli)
     return Table(name, title, [*label_columns(results), *made.values(), *units], rows, note, role)
 
 
@@ -145,7 +148,7 @@ def legend_above(axes: "Axes") -> None:
     """In room that is made for it over the data, which it then cannot hide."""
     low, high = axes.get_ylim()
     axes.set_ylim(low, high + 0.2 * (high - low))
-    axes.legend(loc="upper left", ncols=2, handlelength=1.4, columnspacing=1, borderaxespad=0.1)
+    axes.legend(loc="upper left", ncols=2, **COMPACT_LEGEND)
 
 
 def round_log_ticks(axis: "Axis") -> None:

@@ -172,14 +172,21 @@ def pair(run: Run, step: Step, setup: SensorSetup) -> Paired:
 def is_still(run: Run, step: Step, setup: SensorSetup) -> bool:
     """Also where nothing says what the stimulus did."""
     extent = pair(run, step, setup).extent
-    if extent.is_noise or extent.travel <= (_STILL_MM if setup.stimulus.unit == "mm" else 0):
+    if extent.is_noise or not extent.travel:
         return True
+    return "displacement" not in step.record.settings and is_slight(run, setup, extent.travel)
+
+
+def is_slight(run: Run, setup: SensorSetup, travel: float) -> bool:
+    """Whether a change in the stimulus is no more than the flicker of a reading."""
 
     def farthest() -> float:
         extents = [pair(run, own, setup).extent for own in run.steps()]
         return float(np.nanmax([e.high for e in extents]) - np.nanmin([e.low for e in extents]))
 
-    return extent.travel < _STILL * run.steps()[0].remembered(("farthest", setup), farthest)
+    if not travel > (_STILL_MM if setup.stimulus.unit == "mm" else 0):
+        return True
+    return travel < _STILL * run.steps()[0].remembered(("farthest", setup), farthest)
 
 
 def clipped_share(step: Step, channel: str) -> float:

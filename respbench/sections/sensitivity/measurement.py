@@ -128,7 +128,7 @@ def measure(run: Run, options: SensitivityOptions, method: Method) -> Sensitivit
     ]
     warnings = [*clipping_warning(steps, setup), *cycle_warnings(cycled)]
     warnings += [] if cycled.is_static else commanded_warning(setup)
-    warnings += _warnings(setup, line, by, _unknown(options.by, cycled))
+    warnings += [*_unknown(options.by, cycled), *_warnings(setup, line, by)]
     if (
         isinstance(cells["gauge_factor"], float)
         and abs(loop.stimulus[0] - gauge.rest) > loop.travel
@@ -262,10 +262,7 @@ def _unknown(names: Sequence[str], cycled: Cycled) -> Iterator[GradedWarning]:
             yield GradedWarning(f"no cycle has a setting '{name}'.", suggest(name, known))
 
 
-def _warnings(
-    setup: SensorSetup, line: LineSums, by: Sequence[Row], unknown: Iterator[GradedWarning]
-) -> Iterator[GradedWarning]:
-    yield from unknown
+def _warnings(setup: SensorSetup, line: LineSums, by: Sequence[Row]) -> Iterator[GradedWarning]:
     if setup.kind in INTEGRATED_KINDS:
         yield GradedWarning(
             f"it is of kind {setup.kind}, so it follows speed, and a slope on "

@@ -84,6 +84,7 @@ def summarise(results: Results, options: SensitivityOptions, method: Method) -> 
         figures += common.sensor_figures(
             "sensitivity_by", compared, caption, _draw_conditions, size_in, key=False
         )
+    headlines = common.sensor_headlines(results, MERITS[:4])
     return Section(
         "Sensitivity",
         "The sensitivity is the least-squares slope of the signal on the stimulus, over all "
@@ -92,7 +93,10 @@ def summarise(results: Results, options: SensitivityOptions, method: Method) -> 
         [table for table in (*_tables(results), *by_batch) if len(table.rows)],
         figures,
         warnings=common.sensor_warnings(results),
-        headlines=headlines(results),
+        headlines=[
+            *(with_uncertainty(own, results[0][1]) for own in headlines[:1]),
+            *headlines[1:],
+        ],
         methods_sentence="Sensitivity was the least-squares slope of the signal on the stimulus "
         "over whole cycles, with its uncertainty evaluated after JCGM 100:2008, and hysteresis "
         "the median over the later cycles of the widest gap between loading and unloading, as a "
@@ -100,12 +104,11 @@ def summarise(results: Results, options: SensitivityOptions, method: Method) -> 
     )
 
 
-def headlines(results: Results) -> list[Headline]:
-    made, result = common.sensor_headlines(results, MERITS[:4]), results[0][1]
-    if made and isinstance(expanded := result.cells[UNCERTAINTY], float):
-        interval = result.line.slope - expanded, result.line.slope + expanded
-        made[0] = replace(made[0], interval=interval, interval_name=interval_name(result.budget))
-    return made
+def with_uncertainty(headline: Headline, result: Sensitivity) -> Headline:
+    if not isinstance(expanded := result.cells[UNCERTAINTY], float):
+        return headline
+    interval = result.line.slope - expanded, result.line.slope + expanded
+    return replace(headline, interval=interval, interval_name=interval_name(result.budget))
 
 
 def _tables(results: Results) -> list[Table]:
@@ -168,7 +171,7 @@ def draw_loops(result: Sensitivity, axes: "Axes") -> None:
         x, label = ends.clip(low, high), None if i else "Fit"
         axes.plot(x, line.at(x), color=plotting.BLACK, linestyle=":", label=label)
     axes.set(xlabel=result.stimulus_label, ylabel=result.signal_label)
-    axes.legend(loc="lower right" if result.line.slope > 0 else "lower left", handlelength=1.6)
+    axes.legend(**common.COMPACT_LEGEND)
 
 
 def _draw_branches(result: Sensitivity, axes: "Axes", less: Floats | float) -> None:
