@@ -14,6 +14,7 @@ from respbench.analysis.waveform import INTEGRATED_KINDS, TimeSeries
 
 MAX_LAG_S = 3.0
 WEAKEST_CORRELATION = 0.4
+_CLEARLY = 0.02  # a better correlation
 _GRID_HZ = 20.0
 _LAGS = np.arange(-round(MAX_LAG_S * _GRID_HZ), round(MAX_LAG_S * _GRID_HZ) + 1)
 
@@ -48,7 +49,10 @@ class _Peak:
 
 
 def find_alignment(
-    spans: Sequence[tuple[TimeSeries, TimeSeries]], kind: str, period_s: float
+    spans: Sequence[tuple[TimeSeries, TimeSeries]],
+    kind: str,
+    period_s: float,
+    reference_kind: str = "volume",
 ) -> Alignment | None:
     """`spans` are volume waveforms of (sensor, reference) on one time axis.
 
@@ -60,13 +64,21 @@ def find_alignment(
     if not found:
         return None
     declared, other = np.average([c for c, _ in found], axis=0, weights=[n for _, n in found])
-    peaks = [peak for peak in _peaks(declared) if peak.sign > 0 or kind != "co2"]
+    peaks = _peaks(declared)
+    if "co2" in (kind, reference_kind):
+        # A sampling tube delays CO2 by seconds, so a long lag is likelier than reversed wiring.
+        to_beat = max((peak.correlation for peak in peaks if peak.sign > 0), default=0) + _CLEARLY
+        peaks = [p for p in peaks if p.sign > 0 or (kind != "co2" and p.correlation > to_beat)]
     if not peaks:
         return None
     best = min(peaks, key=lambda peak: peak.cost(period_s))
     rivals = [peak for peak in _peaks(other) if abs(peak.lag_s) < period_s / 8]
     rival = min(rivals, key=lambda peak: peak.cost(period_s), default=None)
-    if rival is None or kind in ("co2", "acceleration") or abs(best.lag_s) <= period_s / 8:
+    if (
+        rival is None
+        or {kind, reference_kind} & {"co2", "acceleration"}
+        or abs(best.lag_s) <= period_s / 8
+    ):
         return Alignment(best.sign, best.lag_s, best.correlation, kind)
     if rival.cost(period_s) < best.cost(period_s):
         # A velocity leads its volume by a quarter of a breath; an integrated volume trails it.

@@ -63,7 +63,7 @@ def test_missed_breaths_are_counted_limited_and_shown(tmp_path):
     row = found.row("breath_detection")
     assert (row["missed"], row["extra"], row["precision_percent"]) == (4, 0, 100)
     assert row["matched"] + 4 == row["reference_breaths"] == pytest.approx(79, abs=2)
-    assert row["sensitivity_percent"] == 100 * row["matched"] / row["reference_breaths"]
+    assert row["sensitivity_percent"] == pytest.approx(100 * row["matched"] / (row["matched"] + 4))
     assert list(outcomes(found).values()) == ["fail", "pass", "fail", "pass"]
     worst = found.row("agreement_stretches", stretch="worst")
     assert worst["missed"] == 2
@@ -138,7 +138,7 @@ def test_a_pass_needs_evidence(tmp_path, periods_s, depths, knows_depth, limits,
 
 
 def test_steps_at_several_paces_are_evidence_though_each_is_even(tmp_path):
-    volume = breathing(np.repeat([6.0, 4.0, 2.0], [20, 30, 60]), 0.6)
+    volume = breathing(np.repeat([5.0, 3.0, 2.0], [24, 40, 60]), 0.6)
     steps = [step(i + 1, f"pace {i}", 120 * i, 120 * i + 120) for i in range(3)]
     assert judged(tmp_path, volume, volume, steps=steps, limits=RATE).report.verdict == "pass"
 
@@ -240,3 +240,31 @@ def test_a_cohorts_intervals_allow_for_repeated_measures(tmp_path):
 )
 def test_the_viewers_command_survives_a_shell(name, typed):
     assert view_command(name, 61.7) == f"respbench view {typed} --at 62"
+
+
+def capnogram(delay_s):
+    """High from just after expiration starts until inspiration does."""
+    falling = PERSON.flow_l_s(RATE_HZ, lag_s=delay_s) < 0
+    return 5 * np.convolve(falling, np.ones(5) / 5)[: len(falling)]
+
+
+@pytest.mark.parametrize("delay_s", [0, 1.0, 2.0])
+@pytest.mark.parametrize("kinds", [("effort", "co2"), ("co2", "volume")])
+def test_a_capnograph_is_judged_or_judges_by_timing_alone(tmp_path, kinds, delay_s):
+    found = judged(tmp_path, *(capnogram(delay_s) if k == "co2" else VOLUME for k in kinds), kinds)
+    row, aligned = found.row("breath_detection"), found.row("sensor_alignment")
+    assert (row["missed"] + row["extra"], aligned["sign"], found.warnings) == (0, 1, "")
+    assert abs(aligned["lag_s"]) == pytest.approx(delay_s, abs=0.3)
+    assert "volume_agreement" not in found.tables
+
+
+def test_an_accelerometers_axes_are_judged_together_whichever_way_up(tmp_path):
+    axes = [
+        signal(name, noisy(rest + gain * VOLUME, seed=i), RATE_HZ, "acceleration", "g")
+        for i, (name, rest, gain) in enumerate([("x", 0, -0.04), ("y", 0.2, 0.02), ("z", 1, 0)])
+    ]
+    protocol = "report: [{analysis: agreement, channels: x+y+z}]"
+    write_archive(tmp_path / "run.h5", [PERSON.spirometer(), *axes], protocol=protocol)
+    found = Reported(tmp_path, analyses=["agreement"])
+    assert found.row("breath_detection", channel="x+y+z")["sensitivity_percent"] > 97
+    assert "revers" not in found.warnings

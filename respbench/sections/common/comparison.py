@@ -184,7 +184,7 @@ def _align(phases: Sequence[Phase], channel: str) -> Alignment | None:
     every_s = np.concatenate(lengths_s)
     if not len(every_s):
         return None
-    found = find_alignment(spans, kind, float(np.median(every_s)))
+    found = find_alignment(spans, kind, float(np.median(every_s)), reference.trace.kind)
     pairs = (pair for phase in phases for pair in zip(phase.steps, phase.reference, strict=True))
     step, reference = max(pairs, key=lambda pair: len(pair[1].breaths))
     return _by_another_clock(reference, read_channel(step, channel), found) or found
