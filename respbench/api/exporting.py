@@ -30,7 +30,7 @@ def export(
     Args:
         paths: One or several archives, or folders of them.
         out: The folder to write into. No file in it is overwritten.
-        format: `csv`, `edf` or `bids`.
+        format: `csv`, `edf`, `bids` or `mat`.
         anonymous: Leave out dates and free text, for sharing.
 
     Returns:

@@ -30,10 +30,8 @@ from respbench.api.simulated_people import SimulatedOperator, SimulatedScene
 from respbench.api.windowing import run_window
 from respbench.api.wiring import bench_for, make_world
 from respbench.config.computed import COMPUTED
-from respbench.config.document import mapping_document
 from respbench.config.errors import InputError, Problem, RespbenchError
-from respbench.config.schema import validate
-from respbench.config.specimen import SPECIMEN, Specimen
+from respbench.config.specimen import specimen_provenance
 from respbench.protocols.settings import OPERATOR
 
 if TYPE_CHECKING:
@@ -139,21 +137,10 @@ def run(
         setup = load_setup(protocol_file(protocol), rig_file(rig), subject)
         _check_subject(setup, subject)
         folder = subject_folder(Path(out), subject)
-        provenance = _specimen_provenance(specimen.strip(), facts or {})
+        provenance = specimen_provenance(specimen.strip(), facts or {})
         job = Job(setup.plan, setup.rig, setup.plan.steps, folder, subject, provenance=provenance)
         options = RunOptions(answers, seed, speed, interactive, window, make_report, quiet)
         return execute_job(job, setup, options)
-
-
-def _specimen_provenance(name: str, facts: Mapping[str, object]) -> dict[str, str]:
-    if not (name or facts):
-        return {}
-    if not name:
-        raise InputError(Problem("facts are about a specimen", "Name it, as in --specimen A1."))
-    document = mapping_document({"name": name, "facts": facts}, "the specimen")
-    specimen = validate(Specimen, document)
-    document.raise_problems()
-    return {SPECIMEN: specimen.model_dump_json()} if specimen else {}
 
 
 def execute_job(job: Job, setup: Setup, options: RunOptions) -> RunResult:

@@ -6,14 +6,21 @@ from collections.abc import Iterable, Sequence
 
 from respbench.exchange.exporting.folder import Folder
 from respbench.exchange.exporting.source import ExportSource
-from respbench.exchange.exporting.tables import Cell, cell_text, sample_rows, write_json
+from respbench.exchange.exporting.tables import (
+    Cell,
+    cell_text,
+    record_tables,
+    sample_rows,
+    titled,
+    write_json,
+)
 
 
 def write_csv(sources: Iterable[ExportSource], folder: Folder) -> None:
     for source in sources:
         stem = folder.stem_for(source)
         channels = _write_signals(source, stem, folder)
-        for name, rows in _tables(source).items():
+        for name, rows in record_tables(source).items():
             if len(rows) > 1:
                 folder.new_file(f"{stem}_{name}.csv").write_bytes(_encoded(rows))
         info = source.info
@@ -25,7 +32,7 @@ def _write_signals(source: ExportSource, stem: str, folder: Folder) -> dict[str,
     described: dict[str, object] = {}
     for number, channels in enumerate(source.by_clock(), 1):
         path = folder.new_file(f"{stem}_signals{f'_{number}' if number > 1 else ''}.csv")
-        titles = [_titled(channel.name, channel.scaled_unit) for channel in channels]
+        titles = [titled(channel.name, channel.scaled_unit) for channel in channels]
         with path.open("wb") as file:
             file.write(_encoded([["time_s", *titles]]))
             file.writelines(sample_rows(source, channels, delimiter=",", gap="", timed=True))
@@ -35,36 +42,6 @@ def _write_signals(source: ExportSource, stem: str, folder: Folder) -> dict[str,
                 "properties": dict(c.properties),
             }  # fmt: skip
     return described
-
-
-def _tables(source: ExportSource) -> dict[str, list[Sequence[Cell]]]:
-    steps = source.steps
-    numbers = {step.id: step.number for step in steps}
-    settings = [
-        {_titled(name, s.unit): s.value for name, s in step.settings.items()} for step in steps
-    ]
-    titles = list(dict.fromkeys(title for made in settings for title in made))
-    return {
-        "steps": [
-            ["step", "name", "group", "phase", "start_s", "stop_s", "outcome", "reason", *titles],
-            *([s.number, s.name, s.group, s.phase, s.start_s, s.stop_s, s.outcome, s.reason,
-               *map(made.get, titles)] for s, made in zip(steps, settings, strict=True)),
-        ],
-        "answers": [
-            ["time_s", "step", "name", "value", "unit", "source"],
-            *([a.time_s, numbers.get(a.step), a.name, a.value, a.unit, a.source]
-              for a in source.answers),
-        ],
-        "events": [
-            ["time_s", "step", "kind", "text", "about"],
-            *([e.time_s, numbers.get(e.step), e.kind, e.text, e.about]
-              for e in source.events),
-        ],
-    }  # fmt: skip
-
-
-def _titled(name: str, unit: str) -> str:
-    return f"{name} [{unit}]" if unit else name
 
 
 def _encoded(rows: Iterable[Sequence[Cell]]) -> bytes:

@@ -11,6 +11,7 @@ from respbench.exchange.exporting.bids import write_bids
 from respbench.exchange.exporting.csv_files import write_csv
 from respbench.exchange.exporting.edf_file import write_edf
 from respbench.exchange.exporting.folder import Folder, staged_folder
+from respbench.exchange.exporting.mat_file import write_mat
 from respbench.exchange.exporting.sharing import anonymous
 from respbench.exchange.exporting.source import SIMULATED_NOTICE, ExportSource
 
@@ -18,6 +19,7 @@ _WRITERS: dict[str, Callable[[Iterable[ExportSource], Folder], None]] = {
     "csv": write_csv,
     "edf": write_edf,
     "bids": write_bids,
+    "mat": write_mat,
 }
 
 

@@ -1,4 +1,4 @@
-"""Rows of samples and of records as delimited text, for both CSV and BIDS."""
+"""Rows of samples and of records, for the formats that hold tables."""
 
 import json
 import math
@@ -34,6 +34,36 @@ def sample_rows(
             [times_s] * timed + [source.samples(c, start, stop) for c in channels]
         )
         yield (row * len(table) % tuple(table.ravel().tolist())).replace("nan", gap).encode()
+
+
+def record_tables(source: ExportSource) -> dict[str, list[Sequence[Cell]]]:
+    steps = source.steps
+    numbers = {step.id: step.number for step in steps}
+    settings = [
+        {titled(name, s.unit): s.value for name, s in step.settings.items()} for step in steps
+    ]
+    titles = list(dict.fromkeys(title for made in settings for title in made))
+    return {
+        "steps": [
+            ["step", "name", "group", "phase", "start_s", "stop_s", "outcome", "reason", *titles],
+            *([s.number, s.name, s.group, s.phase, s.start_s, s.stop_s, s.outcome, s.reason,
+               *map(made.get, titles)] for s, made in zip(steps, settings, strict=True)),
+        ],
+        "answers": [
+            ["time_s", "step", "name", "value", "unit", "source"],
+            *([a.time_s, numbers.get(a.step), a.name, a.value, a.unit, a.source]
+              for a in source.answers),
+        ],
+        "events": [
+            ["time_s", "step", "kind", "text", "about"],
+            *([e.time_s, numbers.get(e.step), e.kind, e.text, e.about]
+              for e in source.events),
+        ],
+    }  # fmt: skip
+
+
+def titled(name: str, unit: str) -> str:
+    return f"{name} [{unit}]" if unit else name
 
 
 def cell_text(cell: Cell) -> str:

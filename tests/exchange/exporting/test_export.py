@@ -13,6 +13,7 @@ import pytest
 from bidsschematools.validator import validate_bids
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.io import loadmat
 
 from respbench.archive.records import NO_STEP, Answer, Event
 from tests.support.archives import signal, step, write_archive
@@ -44,6 +45,21 @@ def export(out, name, *archives):
 def rows_of(path, delimiter=","):
     with path.open(encoding="utf-8-sig", newline="") as file:
         return list(csv.DictReader(file, delimiter=delimiter))
+
+
+def test_mat(tmp_path, load):
+    export(tmp_path / "out", "mat", session(tmp_path / "run.h5", simulated=True))
+    path = tmp_path / "out/run_SIMULATED.mat"
+    held = loadmat(path, simplify_cells=True)
+    np.testing.assert_array_equal(held["chest"]["samples"], 1 - 2 * CHEST)
+    assert held["debit_u_of_the_second_sensor"]["unit"] == "µV"
+    assert (held["steps"]["tilt_deg"], held["events"]["text"]) == (-5, AWKWARD)
+    assert [answer["value"] for answer in held["answers"]] == [180, -3.5]
+    back = load(path)
+    assert back.info.simulated
+    assert [(n, c.rate_hz, c.start_s) for n, c in back.channels.items()] == [
+        ("chest", 100, 0), ("=débit/µ of the second sensor", 3.90625, 0.512),
+    ]  # fmt: skip
 
 
 def test_csv(tmp_path, load):
@@ -174,7 +190,7 @@ def test_a_failed_export_leaves_nothing(tmp_path):
         assert not out.parent.exists()
 
 
-@pytest.mark.parametrize("name", ["csv", "edf", "bids"])
+@pytest.mark.parametrize("name", ["csv", "edf", "bids", "mat"])
 def test_an_anonymous_export_has_no_date_and_no_free_text(tmp_path, name):
     answers = [
         Answer(0, NO_STEP, "height", 180.0, "cm"),
@@ -193,7 +209,7 @@ def test_an_anonymous_export_has_no_date_and_no_free_text(tmp_path, name):
     text = b" ".join(f.name.encode() + f.read_bytes() for f in files if f.suffix != ".gz")
     text = re.sub(rb"[0-9a-f]{16,}|\.\d{6,}", b"", text)  # checksums and samples
     assert not re.search(rb"Ada|2026|1915|05\.01\.26", text)
-    assert b"rest" in text and b"S01" in text and (name == "edf" or b"180" in text)
+    assert b"rest" in text and b"S01" in text and (name in ("edf", "mat") or b"180" in text)
 
 
 def test_edf_says_when_an_outlier_flattens_a_channel(tmp_path):

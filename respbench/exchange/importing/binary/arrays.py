@@ -43,7 +43,7 @@ _PROBED_ROWS = 2000
 _RATE = re.compile(r"\b(s(ampl(e|ing))? ?(rate|freq(uency)?)|fs|sr|sfreq|f ?sample|^rate)\b( hz)?")
 _INTERVAL = re.compile(r"^(dt|ts|isi|t ?interval|(sampl(e|ing) ?)?(interval|period))( s)?$")
 _PLAIN_NAMES = ("data", "values", "samples", "signal", "v", "y")
-_LABELS = ("labels?", "sensor", "titles?", r"\w*names?", "channels", r"\w*items", "columns")
+_LABELS = ("sensor", "labels?", "titles?", r"\w*names?", "channels", r"\w*items", "columns")
 _MAX_FACTS = 50_000
 
 
@@ -130,6 +130,7 @@ class NamedArrays:
                 "left out; --channel with --rate imports it."
             )
         timeline.notes = list(dict.fromkeys(self._notes + timeline.notes))
+        timeline.simulated = bool(self._contents.numbers.get(("about", "simulated")))  # our export
         self._times.describe(timeline)
         return timeline
 
@@ -164,7 +165,9 @@ class NamedArrays:
                 column = titled_column(len(columns) + 1, labels[at] if labels else own)
                 unit = bare_unit(units[at]) if units else column.unit
                 columns.append(
-                    replace(column, unit=unit, aliases=(own, whole), is_spare=name == "nSeq")
+                    replace(
+                        column, unit=unit, aliases=(own, whole), is_spare=array.place[-1] == "nSeq"
+                    )
                 )
                 self._sources[column.number] = array, at
         return with_distinct_titles(columns)

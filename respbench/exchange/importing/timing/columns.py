@@ -283,6 +283,8 @@ class TimeSearch:
     def _likely_unit(self, column: FileColumn) -> str:
         interval = self._interval(column) or 0.1
         is_date = _SPREADSHEET_DAYS[0] < self._first(column) < _SPREADSHEET_DAYS[1]
+        if interval < 1 and self._first(column) < 0:
+            return "s"  # an oscilloscope, which counts from its trigger
         if 1 / interval >= _MAX_HZ or (is_date and interval < 1e-4):
             return "d"
         return next((u for u in _COUNTED_IN if interval * SECONDS_PER[u] * _MIN_HZ < 0.999), "ns")
