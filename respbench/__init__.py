@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from respbench.api.running import run as run
     from respbench.api.runs import list_runs as list_runs
     from respbench.api.runs import load as load
+    from respbench.api.viewing.launch import view as view
     from respbench.archive.reader import open_archive as open_archive
     from respbench.config.errors import InputError as InputError
     from respbench.config.errors import RespbenchError as RespbenchError
@@ -59,6 +60,7 @@ _HOMES = {
     "run": "respbench.api.running",
     "show": "respbench.api.archives",
     "verify": "respbench.api.archives",
+    "view": "respbench.api.viewing.launch",
 }
 
 if not TYPE_CHECKING:

@@ -53,6 +53,22 @@ def show(archive: Annotated[Path, typer.Argument(help="An archive.")]) -> None:
     typer.echo(respbench.show(archive))
 
 
+def view(
+    path: Annotated[Path, typer.Argument(help="An archive, or a folder of them.")] = Path(),
+    at: Annotated[float | None, typer.Option(metavar="SECONDS", help="Open at this time.")] = None,
+    screenshot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the first picture, and exit.")
+    ] = None,
+    protocol: Annotated[
+        str | None, typer.Option(help="Use this protocol's report entries.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="Where to make the report again.")] = None,
+) -> None:
+    """Look through recordings in a window, and correct them."""
+    if picture := respbench.view(path, at_s=at, screenshot=screenshot, protocol=protocol, out=out):
+        typer.echo(f"Picture: {picture}")
+
+
 def verify(paths: Annotated[list[Path], typer.Argument(help="Archives, or folders.")]) -> None:
     """Check every checksum."""
     point_to_orphans(paths)

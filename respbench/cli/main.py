@@ -38,6 +38,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "recover": archive_commands.recover,
     "runs": archive_commands.runs,
     "show": archive_commands.show,
+    "view": archive_commands.view,
     "verify": archive_commands.verify,
     "report": archive_commands.report,
     "import": import_command,
