@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from respbench.acquisition.interface import LiveSamples
 from respbench.acquisition.rolling_buffer import MAX_DELAY_S, RollingBuffer
 from respbench.analysis.arrays import Floats, fill_gaps
+from respbench.analysis.health import FOOTSTEPS_RESOLVED_HZ, MIN_OVER_SHAKING, sample_noise_sds
 from respbench.analysis.periodogram import white_noise_sd
 from respbench.analysis.waveform import INTEGRATED_KINDS
 from respbench.archive.records import SignalInfo
@@ -28,7 +29,7 @@ _MAX_PENDING = 50
 _NOISE_SAMPLES = 300
 _MIN_OVER_NOISE = 3.0
 _FAR_OVER_NOISE = 30.0
-_MIN_SHARE_OF_USUAL = 0.05
+_MIN_SHARE_OF_USUAL = 0.03
 _CLIPPED_S = 0.02  # in all, within the time below
 _CLIPPING_MEMORY_S = 10.0
 _MIN_CORRELATION, _GOOD_CORRELATION = 0.3, 0.6
@@ -87,7 +88,7 @@ class ChannelWatch:
         return None if self._clippings else False
 
     def is_flat(self, since_s: float, period_s: float) -> bool | None:
-        """Lost in its own noise, or shrunk to a twentieth of what it was earlier in the step."""
+        """Lost in its own noise, or shrunk to a thirtieth of what it was earlier in the step."""
         now_s, length_s = self.recent.end_s, min(max(FLAT_S, 0.75 * period_s), _KEPT_S)
         means = self.recent.latest(length_s)
         means = means[np.isfinite(means)]
@@ -101,7 +102,8 @@ class ChannelWatch:
             self._min_spread = _MIN_SHARE_OF_USUAL * usual
         if spread < _FAR_OVER_NOISE * self._noise_sd or now_s - self._noise_measured_s > _KEPT_S:
             self._noise_sd, self._noise_measured_s = self._noise(means), now_s
-        least = max(self._min_spread, _MIN_OVER_NOISE * self._noise_sd)
+        margin = _MIN_OVER_NOISE if self.info.rate_hz >= FOOTSTEPS_RESOLVED_HZ else MIN_OVER_SHAKING
+        least = max(self._min_spread, margin * self._noise_sd)
         self._is_flat = spread <= least * (2 if self._is_flat else 1)
         return self._is_flat
 
@@ -127,7 +129,7 @@ class ChannelWatch:
     def _noise(self, means: Floats) -> float:
         """Of one mean. Hum inflates the first estimate and footsteps the second."""
         raw, scale = self._raw.astype(np.float64), abs(self.info.scale)
-        noise = white_noise_sd(raw)
+        noise = float(sample_noise_sds(raw, self.info.rate_hz))
         if not noise and np.ptp(raw):  # quieter than one step of the converter, or sparse pulses
             changes = np.abs(np.diff(raw))
             noise = float(changes[changes > 0].min()) / 2 if len(np.unique(raw)) <= 3 else 0.0

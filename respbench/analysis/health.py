@@ -10,6 +10,10 @@ from respbench.analysis.periodogram import white_noise_sds, without_trend
 WINDOW_S = 30.0
 MIN_S = 4.0
 _SMOOTHED_HZ = 10.0  # means of 0.1 s cancel both 50 and 60 Hz
+# Sampled more slowly than this, the shaking of a runner's belt passes for noise, and is half of
+# its signal. So such a channel is dead only if it holds next to nothing else.
+FOOTSTEPS_RESOLVED_HZ = 25.0
+MIN_OVER_SHAKING = 1.4
 _MIN_OVER_NOISE = 2.0
 _MAINS_BAND_HZ = (45.0, 65.0)
 
@@ -28,12 +32,28 @@ def _count_idle(windows: Floats, rate_hz: float) -> int:
     factor = max(1, round(rate_hz / _SMOOTHED_HZ))
     whole = windows[:, : windows.shape[1] // factor * factor]
     smoothed = block_means(whole.ravel(), factor).reshape(len(windows), -1)
-    min_noise = without_trend(smoothed.T, degree=2).std(axis=0) / _MIN_OVER_NOISE
+    margin = _MIN_OVER_NOISE if rate_hz >= FOOTSTEPS_RESOLVED_HZ else MIN_OVER_SHAKING
+    min_noise = without_trend(smoothed.T, degree=2).std(axis=0) / margin
     # Footsteps inflate the first estimate of the noise and hum the second, so both must agree.
     idle = min_noise <= white_noise_sds(smoothed)
     if idle.any():
-        idle &= min_noise <= white_noise_sds(windows) / np.sqrt(factor)
+        idle &= min_noise <= sample_noise_sds(windows, rate_hz) / np.sqrt(factor)
     return int(np.count_nonzero(idle | (np.ptp(windows, axis=1) == 0)))
+
+
+def sample_noise_sds(rows: Floats, rate_hz: float) -> Floats:
+    """The SD of the white noise in each row, which footsteps must not inflate.
+
+    In a slowly sampled signal they change it as much from one sample to the next as noise does.
+    But they are a few lines in its spectrum, so the noise is read from between those.
+    """
+    if rate_hz >= FOOTSTEPS_RESOLVED_HZ or rows.shape[-1] < 8:
+        return white_noise_sds(rows)
+    window = np.hanning(rows.shape[-1])
+    power = np.abs(np.fft.rfft((rows - rows.mean(axis=-1, keepdims=True)) * window)) ** 2
+    # A quarter of a noise spectrum lies below ln(4/3) of its mean.
+    floor = np.percentile(power, 25, axis=-1) / np.log(4 / 3) / (window @ window)
+    return np.asarray(np.minimum(np.sqrt(floor), white_noise_sds(rows)))
 
 
 def mains_share(samples: Floats, rate_hz: float) -> float:

@@ -7,6 +7,7 @@ from respbench import open_archive
 from respbench.acquisition.alarms import Alarms
 from respbench.acquisition.interface import Controls, LiveSamples, Progress, RunView
 from respbench.acquisition.rolling_buffer import RollingBuffer
+from respbench.analysis.health import idle_share
 from respbench.archive.records import SignalInfo
 from tests.support.commands import respbench, write
 from tests.support.engine import Rehearsal
@@ -99,6 +100,33 @@ def test_real_belts_raise_nothing(shared):
     assert "effort" in heard(rate_hz=10, limit=np.nan, effort=strap[::-1], flow=flow)[0][1].about
     with gzip.open(folder / "bidmc/01_resp.csv.gz") as file:
         assert not heard(125, 2, np.nan, effort=np.loadtxt(file, skiprows=1))
+
+
+def belts_at_10_hz(shared, pattern):
+    paths = sorted((shared / "recordings/moving_belts").glob(f"{pattern}_force.csv.gz"))
+    assert paths
+    return [np.loadtxt(path, skiprows=1) for path in paths]
+
+
+def test_footsteps_on_a_slowly_sampled_belt_are_not_taken_for_noise(shared):
+    for force in belts_at_10_hz(shared, "*_run_*") + belts_at_10_hz(shared, "P1_[sw][ta]*_1"):
+        assert not heard(10, 2, np.nan, effort=force)
+        assert idle_share(force, 10) == 0
+
+
+@pytest.mark.parametrize("noise_n", [0, 0.01, 1])
+def test_a_belt_that_comes_unplugged_during_a_run_is_flat(shared, noise_n):
+    (force,) = belts_at_10_hz(shared, "P2_run_1")
+    force[1500:] = np.random.default_rng(0).normal(0, noise_n, len(force) - 1500)
+    ((when_s, alarm),) = heard(10, 1, np.nan, effort=force)
+    assert 150 < when_s <= 160 and "is flat" in alarm.text
+    assert idle_share(force[1500:], 10) == 1
+
+
+def test_a_capnogram_is_watched_but_not_compared_with_the_volume():
+    co2 = noisy(2.0 * (FLOW < 0))
+    assert not heard(co2=co2, flow=noisy(FLOW))
+    assert "co2 is flat" in heard(co2=np.where(TROUBLE, 0, co2), flow=noisy(FLOW))[0][1].text
 
 
 def test_recent_keeps_spikes_gaps_and_units_whatever_the_blocks():
