@@ -24,7 +24,6 @@ steps:
     duration: %d cycles
 report:
   - {analysis: durability, channel: sensor}
-  - {analysis: breaths, enabled: no}
 """
 
 

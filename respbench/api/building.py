@@ -183,7 +183,8 @@ def _requests(
             faults.append(GradedWarning(finding, remedy, "grave"))
     listed = {options.analysis for options in named}
     requests = [_Request(o) for o in named if o.enabled and (not only or o.analysis in only)]
-    for name in dict.fromkeys(only or AUTOMATIC):
+    displaced = {name for own in requests for name in ANALYSES.load(own.options.analysis).displaces}
+    for name in dict.fromkeys(only or [name for name in AUTOMATIC if name not in displaced]):
         if name not in listed:
             requests.append(_Request(_default_options(name), automatic=not only))
     return requests

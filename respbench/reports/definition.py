@@ -69,6 +69,7 @@ class Analysis(Generic[ItsOptions, Measured]):
     # For an automatic analysis: whether to add it, with default options, when it is not named.
     applies: Callable[["Run"], bool] | None = None
     sees_left_out: bool = False  # it is also given the runs whose data must not be used
+    displaces: tuple[str, ...] = ()  # automatic analyses that make no sense beside it
 
 
 AnalysisCatalogue = Catalogue[Analysis[Any, Any]]

@@ -42,6 +42,7 @@ class _Sheet(NamedTuple):
     analysis: Analysis[Any, Any]
     merits: Sequence[Column]
     panels: Mapping[str, Callable[[Any, "Axes"], None]]  # by their titles
+    caption: str
 
 
 _SHEETS = {
@@ -49,18 +50,31 @@ _SHEETS = {
         sensitivity.ANALYSIS,
         (loops.SENSITIVITY, loops.EXPANDED, *loops.MERITS[1:]),
         {"Loops": loops.draw_loops},
+        "Loops: single cycles in grey, and their mean in colour.",
     ),
     "step_response": _Sheet(
-        step_response.ANALYSIS, step_response.MERITS, {"Step response": step_response.draw_start}
+        step_response.ANALYSIS,
+        step_response.MERITS,
+        {"Step response": step_response.draw_start},
+        "Step: the one with the median rise time, with lines at 10 and 90%.",
     ),
     "frequency_response": _Sheet(
         frequency_response.ANALYSIS,
         frequency_response.MERITS,
         {"Gain": frequency_response.draw_gain, "Phase": frequency_response.draw_phase},
+        "Gain: a dotted line marks the −3 dB frequency.",
     ),
-    "noise": _Sheet(noise.ANALYSIS, noise.MERITS, {"Noise at rest": noise.draw_spectrum}),
+    "noise": _Sheet(
+        noise.ANALYSIS,
+        noise.MERITS,
+        {"Noise at rest": noise.draw_spectrum},
+        "Noise: with the drift removed.",
+    ),
     "durability": _Sheet(
-        durability.ANALYSIS, durability.MERITS, {"Durability": durability.draw_changes}
+        durability.ANALYSIS,
+        durability.MERITS,
+        {"Durability": durability.draw_changes},
+        "Durability: each cycle against the first ones.",
     ),
 }
 _EVERY_MERIT = [column for sheet in _SHEETS.values() for column in sheet.merits]
@@ -134,15 +148,12 @@ def _lag_remark(parts: Mapping[str, common.SensorResult]) -> str:
 def summarise(
     results: common.SensorResults[Datasheet], options: DatasheetOptions, method: Method
 ) -> Section:
-    by_batch, batch_figures = side_by_side("datasheet", results, _COMPARED)
+    by_batch, batch_figures, batch_headlines = side_by_side("datasheet", results, _COMPARED)
     tables = [_results_table(results), *by_batch]
     if len(results) > 1:
-        title = "The runs side by side"
-        tables.insert(0, common.sensor_table("datasheet_by_run", title, _EVERY_MERIT, results))
-    caption = (
-        "Characterisation of {who}. Loops: single cycles in grey, and their mean in colour. The "
-        "step is the one with the median rise time, and a dotted line on the gain marks −3 dB."
-    )
+        tables.insert(0, _runs_table(results))
+    drawn = (sheet for name, sheet in _SHEETS.items() if any(name in r.parts for _, r in results))
+    caption = " ".join(["Characterisation of {who}.", *(sheet.caption for sheet in drawn)])
     rows = max(-(-len(list(_panels(result))) // 3) for _, result in results)
     figures = common.sensor_figures("datasheet", results, caption, _draw, (7.2, 0.1 + 2.25 * rows))
     headlines = common.sensor_headlines(results, [c for c in _COMPARED if c.name in _HEADLINES])
@@ -155,7 +166,19 @@ def summarise(
         tables,
         [*batch_figures, *figures],
         warnings=common.sensor_warnings(results),
-        headlines=headlines,
+        headlines=batch_headlines or headlines,
+    )
+
+
+def _runs_table(results: common.SensorResults[Datasheet]) -> Table:
+    def rows_of(result: Datasheet) -> list[Row]:
+        bounds = (c.heading for c in _EVERY_MERIT if result.is_bound(c))
+        return [{**result.cells, "upper_bounds": ", ".join(bounds)}]
+
+    bounds = Column("upper_bounds", "Upper bounds", meaning="The figures that the rig limits.")
+    columns = [*_EVERY_MERIT, bounds]
+    return common.sensor_table(
+        "datasheet_by_run", "The runs side by side", columns, results, rows_of
     )
 
 
@@ -196,4 +219,4 @@ def _draw(result: Datasheet, figure: "matplotlib.figure.Figure") -> None:
         axes.set_title(f"{letter}  {title}", fontweight="bold")
 
 
-ANALYSIS = Analysis(DatasheetOptions, measure, summarise)
+ANALYSIS = Analysis(DatasheetOptions, measure, summarise, displaces=("breaths",))

@@ -68,7 +68,9 @@ def measure(run: Run, options: SensorOptions, method: Method) -> Durability:
     compared = np.union1d(usual, np.flatnonzero(~log.is_known))
     if cycled.is_ramp or len(compared) < 2:
         raise no_motion(setup, "two whole cycles of one travel")
-    ends, at_rest = ends_of(compared), log.at_rest
+    # The very first cycle starts from a long rest. A median of three or more passes over it anyway.
+    skipped = int(len(compared) > 2 and len(ends_of(compared).first) < 3)
+    ends, at_rest = ends_of(compared[skipped:]), log.at_rest
     if setup.stimulus.origin == "commanded" and not cycled.is_static:
         # The stage's clock is not the DAQ's, so only the signal can say when it is back at rest.
         lowest_at_rest = pool_sums(log.sums[usual[: len(ends.first)], 0]).slope >= 0
@@ -133,7 +135,7 @@ def _first_and_last(log: CycleLog) -> list[tuple[str, Floats, Floats]]:
 def summarise(
     results: common.SensorResults[Durability], options: SensorOptions, method: Method
 ) -> Section:
-    by_batch, batch_figures = side_by_side("durability", results, MERITS)
+    by_batch, batch_figures, batch_headlines = side_by_side("durability", results, MERITS)
     caption = (
         "The first and the last cycles as recorded, and each cycle's change from the first ones, "
         "in per cent of the first swing ({who})."
@@ -149,7 +151,7 @@ def summarise(
         ],
         [*batch_figures, *common.sensor_figures("durability", results, caption, _draw)],
         warnings=common.sensor_warnings(results),
-        headlines=common.sensor_headlines(results, MERITS),
+        headlines=batch_headlines or common.sensor_headlines(results, MERITS),
         methods_sentence="Durability was the change in swing and in the signal at rest between "
         "the first and the last cycles, as a percentage of the first swing.",
     )
@@ -192,4 +194,4 @@ def _draw(result: Durability, figure: "matplotlib.figure.Figure") -> None:
     draw_changes(result, changes)
 
 
-ANALYSIS = Analysis(SensorOptions, measure, summarise)
+ANALYSIS = Analysis(SensorOptions, measure, summarise, displaces=("breaths",))

@@ -57,7 +57,7 @@ if TYPE_CHECKING:
 _SMALLEST_SINE = 0.01  # of the step's range, since a sweep shrinks as it speeds up
 _SINE, _CLEAN_SINE = 0.1, 0.02  # distortion; a triangle's is 0.12
 _SURE_SES = 4.0
-_FLAT_DB = 1.0
+_LEVEL = 0.11  # about 1 dB
 _SHORT_STROKE = 0.9
 _LOST = Missing("the response does not stand out from the noise")
 MERITS = (
@@ -269,7 +269,7 @@ def _warnings(
     for sweep in sweeps:
         hz, flat = sweep.frequencies_hz, _flattened(sweep.frequencies_hz, sweep.gains, setup)
         higher = np.flatnonzero(hz > 1.01 * hz[0])[:1]
-        if (np.abs(20 * np.log10(flat[higher] / (flat[0] or np.nan))) > _FLAT_DB).any():
+        if (np.abs(flat[higher] - flat[0]) > _LEVEL * flat[0]).any():
             yield GradedWarning(
                 f"the gain is not level at {hz[0]:.3g} Hz, where the sweep starts, so a −3 dB "
                 "frequency counted from there may be too high.",
@@ -280,7 +280,7 @@ def _warnings(
 def summarise(
     results: common.SensorResults[FrequencyResponse], options: SensorOptions, method: Method
 ) -> Section:
-    by_batch, batch_figures = side_by_side("frequency_response", results, MERITS)
+    by_batch, batch_figures, batch_headlines = side_by_side("frequency_response", results, MERITS)
     labels = [_CONDITION] if any(len(result.sweeps) > 1 for _, result in results) else []
     caption = "Gain and phase against frequency ({who}). A dotted line marks the −3 dB frequency."
     return Section(
@@ -308,7 +308,7 @@ def summarise(
         ],
         [*batch_figures, *common.sensor_figures("bode", results, caption, _draw)],
         warnings=common.sensor_warnings(results),
-        headlines=common.sensor_headlines(results, MERITS),
+        headlines=batch_headlines or common.sensor_headlines(results, MERITS),
         methods_sentence="Gain and phase were found by fitting sines to the stimulus and the "
         "signal by least squares at each frequency.",
     )
@@ -353,4 +353,4 @@ def _draw(result: FrequencyResponse, figure: "matplotlib.figure.Figure") -> None
     draw_phase(result, phase)
 
 
-ANALYSIS = Analysis(SensorOptions, measure, summarise)
+ANALYSIS = Analysis(SensorOptions, measure, summarise, displaces=("breaths",))

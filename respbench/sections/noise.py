@@ -234,7 +234,7 @@ def _trace(rest: _Rest) -> tuple[Floats, Floats]:
 def summarise(
     results: common.SensorResults[Noise], options: NoiseOptions, method: Method
 ) -> Section:
-    by_batch, batch_figures = side_by_side("noise", results, MERITS)
+    by_batch, batch_figures, batch_headlines = side_by_side("noise", results, MERITS)
     note = (
         "The noise is that of the sensor and its recorder together. To tell them apart, record "
         "again with a fixed resistor or capacitor in the sensor's place."
@@ -253,7 +253,7 @@ def summarise(
         ],
         [*batch_figures, *common.sensor_figures("noise", results, caption, _draw)],
         warnings=common.sensor_warnings(results),
-        headlines=common.sensor_headlines(results, MERITS[:2]),
+        headlines=batch_headlines or common.sensor_headlines(results, MERITS[:2]),
         methods_sentence="Noise was the rms of the signal at rest about a straight line, up to "
         f"{results[0][1].floor.bandwidth_hz:.3g} Hz, and the detection limit three times that "
         "over the sensitivity.",
@@ -278,4 +278,4 @@ def _draw(result: Noise, figure: "matplotlib.figure.Figure") -> None:
     draw_spectrum(result, spectrum)
 
 
-ANALYSIS = Analysis(NoiseOptions, measure, summarise)
+ANALYSIS = Analysis(NoiseOptions, measure, summarise, displaces=("breaths",))

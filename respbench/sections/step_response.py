@@ -282,7 +282,7 @@ def _curves(found: _Measured) -> tuple[Curves, Curves]:
 def summarise(
     results: common.SensorResults[StepResponse], options: SensorOptions, method: Method
 ) -> Section:
-    by_batch, batch_figures = side_by_side("step_response", results, MERITS)
+    by_batch, batch_figures, batch_headlines = side_by_side("step_response", results, MERITS)
     note = "Medians over the steps. All but the fall time are of the loading steps."
     every = [row for _, result in results for row in result.rows]
     caption = (
@@ -309,7 +309,7 @@ def summarise(
         ],
         [*batch_figures, *common.sensor_figures("step", results, caption, _draw)],
         warnings=common.sensor_warnings(results),
-        headlines=common.sensor_headlines(results, MERITS),
+        headlines=batch_headlines or common.sensor_headlines(results, MERITS),
         methods_sentence="Rise and fall times were the medians of the times from 10 to 90% of "
         "the response to held steps, and were taken as upper bounds where the stimulus was not "
         "three times as fast.",
@@ -341,4 +341,4 @@ def _draw(result: StepResponse, figure: "matplotlib.figure.Figure") -> None:
     panels["stimulus"].set(xlabel="Time from the step (s)", ylabel=result.stimulus_label)
 
 
-ANALYSIS = Analysis(SensorOptions, measure, summarise)
+ANALYSIS = Analysis(SensorOptions, measure, summarise, displaces=("breaths",))

@@ -1,12 +1,22 @@
 import numpy as np
 import pytest
 
+from respbench.api.building import build_report
 from respbench.archive.records import Event
 from respbench.dataset.signals import CorrectedSignal
 from respbench.sections.common.stimulus import BLOCK_SAMPLES
 from tests.support.archives import step
 from tests.support.benches import rows
-from tests.support.stretchers import analysed, cells, noise, recorded, times, triangles
+from tests.support.stretchers import (
+    analysed,
+    cells,
+    logged,
+    noise,
+    recorded,
+    through,
+    times,
+    triangles,
+)
 
 CHANGES = "amplitude_change_percent", "baseline_change_percent"
 X = triangles(200, 2)
@@ -69,3 +79,10 @@ def test_the_samples_are_read_a_block_at_a_time(tmp_path, monkeypatch):
     x = triangles(40, 100)
     assert main_row(tmp_path, x, x)["cycles"] == 40
     assert 0 < max(sizes) <= BLOCK_SAMPLES < len(x) / 3
+
+
+def test_starting_from_rest_is_not_wear_and_nothing_breathes(tmp_path):
+    path = logged(tmp_path, "durability", X[:1600], through(X[:1600], [1], [0.1, 1]))
+    report = build_report([path])
+    assert cells(rows(report, "durability")[0], *CHANGES) == pytest.approx([0, 0], abs=0.3)
+    assert "Breaths" not in [section.title for section in report.sections]

@@ -47,4 +47,3 @@ report:
   - {analysis: frequency_response, channel: sensor, steps: sweep}
   - {analysis: noise, channel: sensor, steps: rest, sensitivity_steps: cycles}
   - {analysis: durability, channel: sensor, steps: durability}
-  - {analysis: breaths, enabled: no}   # nothing breathes here

@@ -71,6 +71,9 @@ class SensorResult:
         own = self.setup.unit if column.unit_column else ""
         return own + column.unit.format(u=self.setup.stimulus.unit)
 
+    def is_bound(self, column: Column) -> bool:
+        return self.remarks.get(column.name, "").startswith(AT_MOST)
+
     def name_of(self, column: Column) -> str:
         return column.name.format(s=self.setup.stimulus.suffix)
 
@@ -79,11 +82,15 @@ ItsResult = TypeVar("ItsResult", bound=SensorResult)
 SensorResults = Sequence[tuple[RunFacts, ItsResult]]
 
 
+def batch_of(facts: RunFacts) -> str:
+    return facts.specimen_facts.get("batch", "")
+
+
 def who(facts: RunFacts, result: SensorResult) -> dict[str, Cell]:
     return {
         "run": facts.number,
         "specimen": facts.specimen,
-        "batch": facts.specimen_facts.get("batch", ""),
+        "batch": batch_of(facts),
         "channel": result.setup.channel,
         "unit": result.setup.unit,
         "stimulus_unit": result.setup.stimulus.unit,
@@ -114,7 +121,7 @@ def sensor_table(
         for suffix, stimulus in stimuli.items()
     }
     rows = []
-    for facts, result in results:
+    for facts, result in sorted(results, key=lambda own: (batch_of(own[0]), own[0].specimen)):
         stimulus = result.setup.stimulus
         others = dict.fromkeys(made, Missing(f"the stimulus is in {stimulus.unit}"))
         for row in rows_of(result):
@@ -202,8 +209,7 @@ def sensor_headlines(results: SensorResults[ItsResult], merits: Sequence[Column]
     (_, result), *others = results
     return [
         Headline(
-            column.heading
-            + (", at most" * result.remarks.get(column.name, "").startswith(AT_MOST)),
+            column.heading + (", at most" * result.is_bound(column)),
             value,
             result.unit_of(column),
         )

@@ -15,9 +15,15 @@ from respbench.config.quantities import conversion, is_convertible, parse_quanti
 from respbench.dataset.facts import NotMeasurableError
 from respbench.dataset.runs import Run
 from respbench.reports import plotting
-from respbench.reports.model import Cell, Column, Figure, Table, number_or_missing
+from respbench.reports.model import Cell, Column, Figure, Headline, Row, Table, number_or_missing
 from respbench.sections.common.conditions import CHANNEL, read_property
-from respbench.sections.common.sensor_results import AT_MOST, BATCH, ItsResult, SensorResults
+from respbench.sections.common.sensor_results import (
+    AT_MOST,
+    BATCH,
+    ItsResult,
+    SensorResults,
+    batch_of,
+)
 
 if TYPE_CHECKING:
     import matplotlib.figure
@@ -25,7 +31,7 @@ if TYPE_CHECKING:
 QUANTITY = Column("quantity", "Column", meaning="The figure's name in its analysis's own table.")
 FIGURE = Column("figure", "Figure", meaning="The figure's name for people.")
 FIGURE_UNIT = Column("unit", "Unit", meaning="The figure's unit.")
-_PANELS_IN_A_ROW = 4
+_PANELS_IN_A_ROW, _MAX_HEADLINES = 4, 4
 _COLUMNS = (
     *(CHANNEL, FIGURE, BATCH),
     Column("specimens", "Specimens", meaning="How many specimens gave this figure."),
@@ -69,11 +75,11 @@ def gauge_length_mm(run: Run, channel: str, option_mm: float | None) -> float | 
 
 def side_by_side(
     name: str, results: SensorResults[ItsResult], merits: Sequence[Column]
-) -> tuple[list[Table], list[Figure]]:
+) -> tuple[list[Table], list[Figure], list[Headline]]:
     """Nothing unless several specimens are named. Runs of one specimen are averaged first."""
     named = [(facts, result) for facts, result in results if facts.specimen]
-    if len({(facts.specimen, facts.specimen_facts.get("batch")) for facts, _ in named}) < 2:
-        return [], []
+    if len({(facts.specimen, batch_of(facts)) for facts, _ in named}) < 2:
+        return [], [], []
     compared = [own for column in merits for own in _compare(named, column)]
     channels = ", ".join(dict.fromkeys(result.setup.channel for _, result in named))
     rows = [{"channel": channels} | _row(own, b) for own in compared for b in sorted(own.batches)]
@@ -84,21 +90,33 @@ def side_by_side(
     caption = "Each point is a specimen. The bars are its batch's mean and SD."
     size_in = (7.0, 0.3 + 1.9 * math.ceil(len(compared) / _PANELS_IN_A_ROW))
     figure = Figure(f"{name}_by_batch", caption, partial(_draw, compared), size_in, key=True)
-    return [table], [figure] if compared else []
+    headlines = [
+        Headline(
+            f"{row['figure']}, mean of {row['specimens']} {_in_batch(row)}", mean, str(row["unit"])
+        )
+        for row in rows
+        if row["quantity"] == rows[0]["quantity"] and isinstance(mean := row["mean"], float)
+    ]
+    return [table], [figure] if compared else [], headlines[:_MAX_HEADLINES]
+
+
+def _in_batch(row: Row) -> str:
+    bound = ", at most" if str(row["remark"]).startswith(AT_MOST) else ""
+    return (f"in batch {row['batch']}" if row["batch"] else "specimens") + bound
 
 
 def _compare(results: SensorResults[ItsResult], column: Column) -> list[_Compared]:
     """In the first run's unit. Runs whose unit is of another kind are kept apart."""
     found: list[_Compared] = []
     for facts, result in results:
-        unit, batch = result.unit_of(column), facts.specimen_facts.get("batch", "")
+        unit, batch = result.unit_of(column), batch_of(facts)
         own = next((own for own in found if is_convertible(unit, own.unit)), None)
         if own is None:
             found.append(own := _Compared(result.name_of(column), column.heading, unit))
         cell = result.cells[column.name]
         value = cell * conversion(unit, own.unit)[0] if isinstance(cell, float | int) else math.nan
         own.batches.setdefault(batch, defaultdict(list))[facts.specimen].append(value)
-        if result.remarks.get(column.name, "").startswith(AT_MOST):
+        if result.is_bound(column):
             own.bounded.add(batch)
     return [own for own in found if any(np.isfinite(own.values(b)).any() for b in own.batches)]
 
@@ -132,6 +150,7 @@ def _draw(compared: Sequence[_Compared], figure: "matplotlib.figure.Figure") -> 
             plotting.scatter(axes, across, values, markerfacecolor="none", **plotting.series(at))
             mean, sd = known_mean(values), known_sd(values)
             axes.errorbar(at + 0.2, mean, sd, color=plotting.BLACK, marker="_", capsize=2)
+        plotting.level(axes, 0)
         is_crowded = sum(map(len, every)) > 14
         axes.set_xticks(
             range(len(every)), [b or "no batch" for b in every], rotation=45 * is_crowded

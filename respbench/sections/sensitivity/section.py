@@ -72,7 +72,7 @@ MERITS = (SENSITIVITY, _GAUGE_FACTOR, *_LOOP)
 
 
 def summarise(results: Results, options: SensitivityOptions, method: Method) -> Section:
-    by_batch, batch_figures = side_by_side("sensitivity", results, MERITS)
+    by_batch, batch_figures, batch_headlines = side_by_side("sensitivity", results, MERITS)
     caption = (
         "The signal against the stimulus ({who}). Grey: single cycles as recorded. Colour: the "
         "mean loop. Right: what the straight line leaves of it."
@@ -93,7 +93,8 @@ def summarise(results: Results, options: SensitivityOptions, method: Method) -> 
         [table for table in (*_tables(results), *by_batch) if len(table.rows)],
         figures,
         warnings=common.sensor_warnings(results),
-        headlines=[
+        headlines=batch_headlines
+        or [
             *(with_uncertainty(own, results[0][1]) for own in headlines[:1]),
             *headlines[1:],
         ],
