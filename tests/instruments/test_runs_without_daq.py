@@ -13,11 +13,13 @@ from respbench.acquisition.bench import Bench
 from respbench.acquisition.host_timer import HostTimer
 from respbench.acquisition.step_checks import Capture
 from respbench.acquisition.stream import HardwareStream
+from respbench.api.building import build_report
 from respbench.config.rig import Channel
 from respbench.instruments.roles import Link, Packet
 from respbench.protocols.schema import SHIPPED_PROTOCOLS
 from respbench.simulation.emulators.faults import Fault
 from tests.instruments.harness import emulated, wait_until
+from tests.support.benches import column
 from tests.support.commands import only, respbench, write
 
 REST = "{name: rest, sample_rate: 100 Hz, record: [chest], steps: [{name: rest, duration: %s}]}"
@@ -172,11 +174,12 @@ def test_the_datasheet_on_a_grbl_stretcher_with_an_lcr_meter(tmp_path):
     with open_archive(only(tmp_path, "*.h5")) as archive:
         assert [step.outcome for step in archive.steps] == ["done"] * 5
         assert archive.info.simulated
-        cycles, sensor, position = (
-            archive.steps[1],
-            *map(archive.signals.get, ("sensor", "position")),
-        )
-        span = cycles.start_s, cycles.stop_s
-        swings = [np.nanmax(x := s.read(*span)) - np.nanmin(x) for s in (sensor, position)]
-    # The rig file's emulated sensor has 2 pF/mm, and lags a little.
-    assert swings == pytest.approx([6, 3], rel=0.12)
+    # The rig file's emulated sensor has 2 pF/mm behind a lag of 0.05 s. A degree is 2.8 ms.
+    report, response = build_report([tmp_path]), 2 / (1 + 2j * np.pi * 0.05)
+    assert column(report, "sensitivity", "sensitivity_per_mm") == pytest.approx([2], rel=0.08)
+    gain, phase_deg = (
+        column(report, "frequency_response", c) for c in ("gain_per_mm", "phase_deg")
+    )
+    assert gain == pytest.approx([abs(response)], rel=0.05)
+    assert phase_deg == pytest.approx([np.angle(response, deg=True)], abs=8)
+    assert column(report, "noise", "rms") == pytest.approx([0.02], rel=0.3)
