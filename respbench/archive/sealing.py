@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from respbench.archive.alignment import align
+from respbench.archive.alignment import align, unevenness_s
 from respbench.archive.disk import remove_if_possible, rename
 from respbench.archive.journal import (
     PREAMBLE,
@@ -27,6 +27,7 @@ from respbench.config.errors import InputError, Problem
 from respbench.config.rig import DAQ
 
 _ON_THE_RUNS_CLOCK = (DAQ, STAGE_SOURCE)
+_MAX_UNEVENNESS_S = 0.1
 
 
 def seal_journal(journal: Path, unwritten: Sequence[Record] = ()) -> Path | None:
@@ -173,7 +174,13 @@ class _Transcript:
         )
         self._writer.add_timing(link, last_sample, received_s)
         nominal_hz = self._signals[link][0].info.rate_hz
-        start_s, rate_hz = align(last_sample, received_s, nominal_hz)
+        start_s, rate_hz = mapping = align(last_sample, received_s, nominal_hz)
+        if (error_s := unevenness_s(last_sample, received_s, mapping)) > _MAX_UNEVENNESS_S:
+            text = (
+                f"{link}: its pace was uneven, so its samples may lie up to {error_s:.1f} s from "
+                "their true times. Have it sample by its clock, and not after a delay."
+            )
+            self._writer.events.append(Event(0.0, NO_STEP, "warning", text, link))
         clock = {
             "nominal_rate": f"{nominal_hz:g} Hz",
             "clock_drift": f"{(rate_hz / nominal_hz - 1) * 1e6:.1f} ppm",

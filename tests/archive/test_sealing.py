@@ -103,6 +103,17 @@ def test_a_foreign_journal_is_never_deleted_and_does_not_sink_the_rest(tmp_path)
     assert (tmp_path / "a.journal").read_text() == "Dear diary" and (tmp_path / "b.h5").exists()
 
 
+@pytest.mark.parametrize(("later_period_s", "warnings"), [(0.012, 0), (0.010, 1)])
+def test_a_link_whose_pace_was_uneven_is_warned_of(tmp_path, later_period_s, warnings):
+    times_s = np.cumsum(np.repeat([0.012, later_period_s], 500))
+    lines = [Block("board", n, time_s, np.float32([[n]])) for n, time_s in enumerate(times_s)]
+    chest = SignalInfo("chest", "effort", 100.0, "count", "count", source="board")
+    journal_of(tmp_path, [HEAD[0], chest, *lines])
+    respbench("recover", tmp_path)
+    with open_archive(tmp_path / "a.h5") as archive:
+        assert ["uneven" in event.text for event in archive.events] == [True] * warnings
+
+
 def test_a_link_keeps_its_gaps_and_lands_on_the_daqs_clock(tmp_path):
     true_hz, start_s, random = 100 * (1 + 400e-6), 0.37, np.random.default_rng(1)
     firsts = [first for first in range(0, 60_000, 5) if not 1000 <= first < 1100]
