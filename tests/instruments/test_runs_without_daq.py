@@ -11,9 +11,11 @@ import yaml
 from respbench import open_archive
 from respbench.acquisition.bench import Bench
 from respbench.acquisition.host_timer import HostTimer
+from respbench.acquisition.monitor import monitor
 from respbench.acquisition.step_checks import Capture
 from respbench.acquisition.stream import HardwareStream
 from respbench.api.building import build_report
+from respbench.api.wiring import make_bench
 from respbench.config.rig import Channel
 from respbench.instruments.roles import Link, Packet
 from respbench.protocols.schema import SHIPPED_PROTOCOLS
@@ -148,6 +150,23 @@ def test_a_source_that_stays_on_fails_the_run_loudly(tmp_path):
         finished = run()
         striker.join()
     assert finished.status == 1 and "output of 'smu' may still be on" in finished.err
+
+
+def test_watching_live_switches_a_source_on_and_then_off():
+    with emulated(SOURCE_METER) as (bench, rig):
+        meter, seen_on = bench.links["smu"], []
+
+        def is_over(now_s):
+            seen_on.append(meter.is_on)
+            return now_s > 0.2
+
+        monitor(rig, make_bench(rig, (), ["smu"], None), rig.channels, 100, [], is_over)
+        assert all(seen_on) and seen_on and not meter.is_on
+
+
+def test_emulators_that_would_outrun_the_computers_clock_are_refused(tmp_path):
+    refused = respbench("emulate", "--rig", "arduino", "--speed", 5, "--out", tmp_path)
+    assert refused.status == 2 and "has no DAQ" in refused.err
 
 
 SHORTENED = {
