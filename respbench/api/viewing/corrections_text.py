@@ -56,7 +56,8 @@ class CorrectionsText:
         self._root = self._parse()
         nodes = self._root.children
         place = next((i for i in range(0, len(nodes), 2) if nodes[i].event.value == KEY), None)
-        self._key, self._list = (None, None) if place is None else (nodes[place], nodes[place + 1])
+        self._key: _Placed | None = None if place is None else nodes[place]
+        self._list: _Placed | None = None if place is None else nodes[place + 1]
 
     def with_entry(self, entry: str) -> str:
         root, key, items = self._root, self._key, self._list
