@@ -23,6 +23,7 @@ from respbench.config.specimen import SPECIMEN
 from respbench.config.text import unreadable
 from respbench.exchange.importing import limits
 from respbench.exchange.importing.channels import ChosenChannel, choose_channels
+from respbench.exchange.importing.clocks import with_offsets_found
 from respbench.exchange.importing.codes import CodeChanges
 from respbench.exchange.importing.formats import open_recording
 from respbench.exchange.importing.job import FileChoice, ImportJob
@@ -108,7 +109,7 @@ class _Assembly:
     """Files lie side by side until one repeats a channel: that one starts a new round."""
 
     def __init__(self, job: ImportJob, writer: ArchiveWriter | None) -> None:
-        self._job = job
+        self._job = with_offsets_found(job, import_job)
         self._writer = writer
         self._channels: dict[str, ImportedChannel] = {}
         self._blocks: list[list[RowBlock]] = []
@@ -158,7 +159,7 @@ class _Assembly:
         )
 
     def _add(self, file: FileChoice, checksum: str) -> None:
-        notes: list[str] = []
+        notes = list(file.notes)
         with open_recording(file.path, file.options, _columns_needed(file)) as recording:
             chosen = choose_channels(file, recording, notes)
             origin_s = self._place(file, {own.info.name for own in chosen})
@@ -167,11 +168,13 @@ class _Assembly:
                 takers[own.column.number].append(self._channel(file, own, origin_s))
             counts = {number: own[0].count for number, own in takers.items()}
             timeline = recording.read({number: _output(own) for number, own in takers.items()})
+        _check_rate(file, timeline)
+        if file.clock:
+            timeline = timeline.stretched(1 + file.clock.drift)
         for number, channels in takers.items():
             counts[number] = channels[0].count - counts[number]
             for channel in channels:
                 _set_timing(channel, file, timeline, number, origin_s, counts[number])
-        _check_rate(file, timeline)
         if not any(counts.values()):
             raise refusal(file.path, "it holds no samples", "Check that it is the right file.")
         stop_s = max(channel.stop_s for own in takers.values() for channel in own)
@@ -184,6 +187,8 @@ class _Assembly:
              "options": options, "start_s": origin_s, "remarks": timeline.remarks,
              "notes": notes + timeline.notes}
         )  # fmt: skip
+        if file.clock:
+            self._sources[-1]["clock"] = asdict(file.clock)
         if timeline.companions:
             self._sources[-1]["with"] = {path.name: _checksum(path) for path in timeline.companions}
 
@@ -213,6 +218,9 @@ class _Assembly:
                 )
                 raise refusal(file.path, cause, "Make them agree, or give it another name.")
         lacking = (origin_s - channel.stop_s) * before.rate_hz
+        if lacking < -0.5:
+            cause = f"at this offset, '{info.name}' would start before it ends in {before.source}"
+            raise refusal(file.path, cause, "Give the later of these files the offset instead.")
         limits.check_filled(file.path, lacking)
         channel.append(gap(round(lacking)))
         return channel

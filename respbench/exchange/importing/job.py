@@ -27,12 +27,27 @@ class ChannelChoice:
 
 
 @dataclass(frozen=True)
+class FoundClock:
+    """What `offset: auto` found. The archive keeps it with the file's other facts."""
+
+    channel: str
+    against: str
+    offset_s: float
+    drift: float  # as corrected: a second of this file lasts 1 + drift of the other's
+    correlation: float
+    sureness: float
+
+
+@dataclass(frozen=True)
 class FileChoice:
     path: Path
     options: ReadOptions = field(default_factory=ReadOptions)
     channels: Sequence[ChannelChoice] = ()  # none means all
     inverted: Sequence[str] = ()
     offset_s: float = 0.0
+    finds_offset: bool = False  # until it is found, and `clock` and `notes` say how
+    clock: FoundClock | None = None
+    notes: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """What every format's reader is given, and what it gives back."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -87,6 +87,19 @@ class Timeline:
     remarks: str = ""  # the file's own description of itself
     simulated: bool = False
     notes: list[str] = field(default_factory=list)  # what the user should know
+
+    def stretched(self, factor: float) -> "Timeline":
+        """As another clock has it, on which each of these seconds lasts `factor` seconds."""
+        return replace(
+            self,
+            rates_hz={number: rate_hz / factor for number, rate_hz in self.rates_hz.items()},
+            starts_s={number: start_s * factor for number, start_s in self.starts_s.items()},
+            markers=[
+                m._replace(time_s=m.time_s * factor, duration_s=m.duration_s * factor)
+                for m in self.markers
+            ],
+            blocks=[RowBlock(b.start_s * factor, b.stop_s * factor, b.cause) for b in self.blocks],
+        )
 
 
 class Recording(Protocol):

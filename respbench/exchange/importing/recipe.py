@@ -80,9 +80,19 @@ def _path_is_entry(value: object) -> object:
     return {"file": value} if isinstance(value, str) else value
 
 
+def _seconds_or_auto(value: object) -> float | None:
+    text = "" if value is None else str(value)
+    try:
+        return None if text.strip().lower() == "auto" else parse_quantity(text, "s")
+    except BadValueError as error:
+        raise BadValueError(error.cause, "Write it like '4.3 s', or write auto.") from error
+
+
 class RecipeFile(RecipeReadOptions):
     file: str = Field(description="Its path, relative to the recipe.")
-    offset_s: Seconds = Field(default=0.0, alias="offset", ge=0, description="Its late start.")
+    offset_s: Annotated[
+        float | None, BeforeValidator(_seconds_or_auto, json_schema_input_type=str)
+    ] = Field(default=0.0, alias="offset", description="Its late start, or auto to find it.")
 
 
 class RecipeStep(Schema):
@@ -303,7 +313,14 @@ class _RecipeReader:
         choices, inverted, calibrations = _choices(channels, self._folder, self._document)
         self._provenance |= calibrations
         self._files.append(
-            FileChoice(path, ReadOptions(**values), choices, inverted, entry.offset_s)
+            FileChoice(
+                path,
+                ReadOptions(**values),
+                choices,
+                inverted,
+                entry.offset_s or 0.0,
+                finds_offset=entry.offset_s is None,
+            )
         )
 
     def _step(self, step: RecipeStep, where: Location) -> StepChoice:

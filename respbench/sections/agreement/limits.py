@@ -23,8 +23,8 @@ _TOO_FEW = (
     "subjects."
 )
 _REFERENCE_UNUSABLE = (
-    "The reference was unusable for over half of the time. Mend it and record again, or name "
-    "another channel as the reference."
+    "The reference was unusable for over half of the time. Mend it and record again or, if it was "
+    "meant to cover only part, give that part a step of its own."
 )
 _TOO_WIDE = (
     "Its 95% confidence interval reaches past the limit. Record for longer, or add subjects: with "
