@@ -1,6 +1,7 @@
 """Made-up files in the forms that instruments and terminals write, all of one signal at 20 Hz."""
 
 import json
+import re
 
 from tests.support.exchange import breathing
 
@@ -53,6 +54,17 @@ DIALECTS = {
     "a phone's terminal": (each("{clock} 3,{v}"), ["column 2", "column 3"]),
     "coolterm": (each("2024-03-01 {clock}\t3,{v},{v}"), ["column 2", "column 3", "column 4"]),
     "python's bytes": (each("{clock},b'{v}\\r\\n'"), ["column 2"]),
+    "hexadecimal": (each("{clock} -> 0x{v:03X}"), ["column 2"]),
+    "padded numbers": (each("{clock} -> {part:03},{v:04}"), ["column 2", "column 3"]),
+    "a header parted otherwise": ("time (ms), belt\n" + each("{ms}\t{v}"), ["belt"]),
+    "a clock without colons": ("Time,R\n" + each("9{minute}{whole:02}.{part:03},{v}"), ["R"]),
+    "a start in every row": ("Start time,t,R\n" + each("2024-03-01 10:00:00,{t},{v}"), ["R"]),
+    "a time for each signal": (each("{t:.2f}\t1.5\t{t:.2f}\t{v}"), ["column 2", "column 4"]),
+    "numbered sensors in turn": (each("{t},1,9\n{t},2,{v}"), ["column 2 = 1", "column 2 = 2"]),
+    "a stamp on some rows": (
+        re.sub(r"\n\d+\.(?!0,)\d+", "\n", "t (s),R\n" + each("{t},{v}")),
+        ["R"],
+    ),
     "putty": (_PUTTY + "Starting...\nmillis,belt\n" + each("{ms},{v}"), ["belt"]),
     "stale rows": ("91000,1\n91050,2\nready\nmillis,belt\n" + each("{ms},{v}"), ["belt"]),
     "a label in every row": (each("{t:.2f},My reading is, {v}"), ["My reading is"]),

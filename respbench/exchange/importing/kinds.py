@@ -12,7 +12,7 @@ _DERIVED = re.compile(
     r"max|min|std|rms|tidal|minute|index|id|number|flag|target|set ?point|gain|offset|et|events?)\b"
 )
 _CODES = re.compile(r"(event |stim )?(trig(ger)?|marker|event|stim(ulus)?|ttl)s?( code| id| \d+)?")
-_ACCELERATION = re.compile(r"\b(acc|accel\w*|a[xyz]|acc[xyz]|g ?force|gf[xyz])\b")
+_ACCELERATION = re.compile(r"\b(acc|accel\w*|a[xyz]|acc[xyz]|g ?force|g f[xyz])\b")
 _BREATHING = re.compile(
     r"\b(resp|respiration|respiratory|rsp|breath|breathing|chest|thorax|thor|thoracic|abdomen|"
     r"abdominal|abdo?|belt|strap|rip|rib ?cage)\b"

@@ -90,6 +90,23 @@ def test_a_doubt_is_refused_with_the_line_and_a_command_that_works(load, text):
     assert SIGNAL in [samples.tolist() for samples in load.settled(text).samples.values()]
 
 
+def test_a_clock_of_two_fields_that_repeats_needs_its_unit(load):
+    text = "Time,a\n" + "".join(f"10:{i // 120:02},{i}\n" for i in range(1200))
+    assert load.settled(text).channels["a"].rate_hz == 2
+    assert load(text, "--time-unit", "s").channels["a"].rate_hz == 120
+
+
+def test_a_second_table_is_not_run_into_the_first(load):
+    text = "t,a\n" + each("{t},1") + "t,b\n" + each("{t},{v}")
+    assert load.settled(text).samples["b"].tolist() == SIGNAL
+
+
+def test_a_count_that_skips_is_pointed_out(load):
+    text = "seq,a\n" + each("{i},{v}").replace(f"\n99,{SIGNAL[99]}", "")
+    assert "skips 1 numbers" in load(text, "--rate", "20").said
+    assert len(load(text, "--rate", "20", "--time", "seq").samples["a"]) == 200
+
+
 def test_runs_side_by_side_keep_their_own_lengths_and_rates(tmp_path):
     rows = [f"{i / 20},{v}," + (f"{i / 10},{-v}" if i < 50 else ",") for i, v in enumerate(SIGNAL)]
     header = "Run 1: Time (s),Run 1: Force (N),Run 2: Time (s),Run 2: Force (N)"

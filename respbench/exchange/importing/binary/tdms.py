@@ -189,7 +189,7 @@ class Tdms:
             self._path, columns, lambda c: _numbers(clock, 0, 2000 * (c.number == 1)), options
         ).find()
         timeline.notes += [note.replace("Column 1", f"'{clock.name}'") for note in found.notes]
-        return found.used[0].unit_s if found.used else 1 / (options.rate_hz or 1.0)
+        return found.used[0].unit_s
 
     def _texts(self, clock: Any, start: int, count: int) -> list[tuple[int, str]]:
         """Where the text beside a clock changes, each with its row."""

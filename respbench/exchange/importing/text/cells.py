@@ -8,7 +8,7 @@ from respbench.exchange.importing.titles import looks_like_unit
 
 MISSING = frozenset(
     {"", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "inf", "+inf",
-     "-inf", "#num!", "#div/0!", "#value!", "ovf"}
+     "-inf", "#num!", "#div/0!", "#value!", "ovf", "∞", "-∞"}
 )  # fmt: skip
 _SPACES = "'’ \u00a0\u202f\u2009"
 _NUMBERS = {

@@ -59,6 +59,11 @@ class TimeParser:
         return () if self.first["date"] else _DAY_TURN if self.first["h"] else _HOUR_TURN
 
     @property
+    def has_two_fields(self) -> bool:
+        """Such as 10:15, with nothing to say whether it starts with the hour."""
+        return not any(self.first.group("h", "date", "fraction", "half"))
+
+    @property
     def started_at(self) -> datetime | None:
         """None without a date and year, or with one such as 01/02/2024."""
         text = self.first["date"]
@@ -87,17 +92,21 @@ class RowClock:
 
     factors: Mapping[int, float]  # by position
     turns: Sequence[tuple[float, float]] = _COUNTER_TURNS
+    is_held: bool = False  # only some rows have a stamp, which then holds for the next
     _carried: float = field(default=0.0, init=False)
     _last: float = field(default=math.nan, init=False)
 
     def __call__(self, cells: Mapping[int, Floats]) -> Floats:
         """Give it the rows in order. A row that lacks a time gets NaN."""
         times = np.sum([cells[at] * factor for at, factor in self.factors.items()], axis=0)
+        if self.is_held:
+            stamped = np.maximum.accumulate(np.isfinite(times) * np.arange(1, len(times) + 1))
+            times = np.append(self._last, times)[stamped]
         known = np.isfinite(times)
-        if self.turns and known.any():
+        if known.any():
             steps = np.diff(times[known], prepend=self._last)
             turned = [p * ((-p < steps) & (steps < reach - p)) for p, reach in self.turns]
-            carried = self._carried + np.cumsum(np.sum(turned, axis=0))
+            carried = self._carried + np.cumsum(sum(turned, np.zeros(len(steps))))
             self._carried, self._last = float(carried[-1]), float(times[known][-1])
             times[known] += carried
         return np.asarray(times)

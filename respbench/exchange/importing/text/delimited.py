@@ -4,7 +4,6 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,32 +11,22 @@ import numpy as np
 
 from respbench.exchange.importing import limits
 from respbench.exchange.importing.model import (
-    EXAMPLE_RATE,
     FileColumn,
     Floats,
     Outputs,
     ReadOptions,
     Timeline,
     counted,
-    refusal,
 )
-from respbench.exchange.importing.text.clocks import (
-    DAY_S,
-    RowClock,
-    TimeParser,
-    clock_in_parts,
-    days_between,
-)
-from respbench.exchange.importing.text.dialects import Preamble, stated_rate
+from respbench.exchange.importing.text.dialects import Preamble
 from respbench.exchange.importing.text.lines import Chunk, Lines
 from respbench.exchange.importing.text.readings import CellReadings
 from respbench.exchange.importing.text.rows import RowFormat, RowParser, Rows
 from respbench.exchange.importing.text.sniff import SAMPLE_LINES, sniff
-from respbench.exchange.importing.timing.columns import TimeColumn, TimeColumns, TimeSearch
+from respbench.exchange.importing.text.table_times import TableTimes
+from respbench.exchange.importing.timing.columns import TimeColumn
 from respbench.exchange.importing.timing.streams import RowStream, TimeAxis
 from respbench.exchange.importing.titles import (
-    find_column,
-    is_time_title,
     listing,
     with_distinct_titles,
 )
@@ -74,10 +63,10 @@ class DelimitedText:
         self._above = lines.take(layout.first_row)
         self._notes = list(layout.notes)
         self._cells = CellReadings(layout)
-        self._started_at = preamble.started_at
-        self._clocks: dict[int, RowClock] = {}  # by column; each use takes a fresh copy
-        self._rate_hz = options.rate_hz or preamble.rate_hz
-        self._times = self._find_times()
+        self._timing = TableTimes(
+            path, layout, self._cells, options, preamble, self._above, lines.number
+        )
+        self._times = self._timing.found
         self._sources: dict[int, tuple[int, int | None]] = {}  # each column's position and label
         self.columns: Sequence[FileColumn] = self._signals()
 
@@ -86,16 +75,18 @@ class DelimitedText:
         for number in outputs:
             groups[self._row_choice(number, outputs[number].is_code)].append(number)
         used = {choice.time.column.number for choice in groups if choice.time}
-        clocks = {number: replace(self._clocks[number]) for number in used}
+        clocks = {number: self._timing.clock(number) for number in used}
         wanted = [self._sources[number][0] for number in outputs]
         wanted += [position for clock in clocks.values() for position in clock.factors]
+        counter, skipped, last = self._timing.counter, 0.0, np.nan
+        wanted += [counter.number - 1] if counter else []
         parser = RowParser(self._path, self._row_format(), wanted + self._cells.helpers)
         with TimeAxis(self._path, self._options, shares_rows=len(clocks) < 2) as axis:
             streams = {
                 choice: axis.stream(
                     {number: outputs[number] for number in numbers},
                     unit_s=choice.time.unit_s if choice.time else None,
-                    declared_hz=self._rate_hz,
+                    declared_hz=self._timing.rate_hz,
                 )
                 for choice, numbers in groups.items()
             }
@@ -104,8 +95,16 @@ class DelimitedText:
                 self._cells.apply_units(rows.values)
                 times = {number: clock(rows.values) for number, clock in clocks.items()}
                 unplaced += self._share_out(rows, times, streams)
+                if counter and len(counts := rows.values[counter.number - 1]):
+                    skipped += np.nansum(np.maximum(np.diff(counts, prepend=last) - 1, 0))
+                    last = counts[-1]
             notes = parser.finish()
             timeline = axis.finish()
+        if counter and skipped:
+            notes.append(
+                f"Column {listing([counter])} skips {skipped:.0f} numbers. If those samples were "
+                f"lost, --time {counter.number} with --rate leaves gaps for them."
+            )
         if unplaced:
             notes.append(f"{counted(unplaced, 'value')} had no time or no known label: left out.")
         timeline.notes += self._notes + self._preamble.notes + notes
@@ -113,93 +112,14 @@ class DelimitedText:
             told = texts if not self._preamble.titles else []
             timeline.notes += [f"The text in column {listing(told)} became markers."] * bool(told)
         timeline.simulated = "_SIMULATED_signals" in self._path.name  # one of our own exports
-        timeline.started_at = self._started_at
+        timeline.started_at = self._timing.started_at
         self._times.describe(timeline)
         return timeline
-
-    def _find_times(self) -> TimeColumns:
-        layout, preamble, options = self._layout, self._preamble, self._options
-        units_s = dict(preamble.time_units_s) | self._read_clocks()
-        columns = [
-            column
-            for column in layout.holding("number", "amount", "clock")
-            if column.number not in preamble.spare or options.time
-        ]
-        parts = {at + 1 for clock in self._clocks.values() for at in clock.factors}
-        columns = [c for c in columns if c.number in self._clocks or c.number not in parts]
-        self._parts = parts
-        period = preamble.counter_period
-        for column in columns:
-            clock = RowClock({column.number - 1: 1.0})
-            clock = replace(clock, turns=[(period, period)]) if period else clock
-            self._clocks.setdefault(column.number, clock)
-        stated = None if preamble.rate_hz else stated_rate(self._above)
-        stated_hz = stated[0] if stated else preamble.rate_hz
-
-        @cache
-        def first_values(column: FileColumn) -> Floats:
-            clock = replace(self._clocks[column.number])
-            cells = {at: self._cells.first_values(at) for at in clock.factors}
-            return self._cells.of_one_label(clock(cells))
-
-        search = TimeSearch(
-            self._path, columns, first_values,
-            options, units_s, stated_hz, self._lines.number,
-        )  # fmt: skip
-        self._refuse_unreadable_time(only_if_chosen=True)
-        times = search.find()
-        if not times.clocks and stated and not options.rate_hz:
-            self._notes.append(f"The rate was taken from the line '{stated[1].strip()}'.")
-        elif options.rate_hz and stated_hz and abs(options.rate_hz / stated_hz - 1) > 1e-3:
-            self._notes.append(f"The rate given was used, but the file states {stated_hz:g} Hz.")
-        self._rate_hz = options.rate_hz or stated_hz
-        if not times.clocks and not self._rate_hz:
-            self._refuse_unreadable_time(only_if_chosen=False)
-            raise search.lacking()
-        return times
-
-    def _read_clocks(self) -> dict[int, float]:
-        """Note the times that are not one plain number. They are in seconds."""
-        layout, cells = self._layout, self._cells
-        numbers, dates = layout.holding("number"), layout.holding("date")
-        for column in layout.holding("clock"):
-            first = cells.first_text(column.number - 1)
-            parser = TimeParser.starting_at(first)
-            assert parser is not None
-            cells.converters[column.number - 1] = parser
-            factors, turns = clock_in_parts(numbers, column), parser.turns
-            if any(cells.first_values(at).max() * f > 1 for at, f in list(factors.items())[1:]):
-                factors = {column.number - 1: 1.0}  # it is a time of its own, and no fraction
-            if dates and not parser.first["date"]:
-                at, day = dates[0].number - 1, cells.first_text(dates[0].number - 1)
-                cells.converters[at] = partial(days_between, day)
-                factors, turns = factors | {at: DAY_S}, ()
-                parser = TimeParser.starting_at(f"{day.strip()} {first.strip()}") or parser
-            self._started_at = self._started_at or parser.started_at
-            self._clocks[column.number] = RowClock(factors, turns)
-        if not self._clocks and (factors := clock_in_parts(numbers, None)):
-            turns = [(DAY_S, 3600.0), (3600.0, 60.0)]
-            self._clocks[min(factors) + 1] = RowClock(factors, turns)
-        return dict.fromkeys(self._clocks, 1.0)
-
-    def _refuse_unreadable_time(self, only_if_chosen: bool) -> None:
-        texts = self._layout.holding("text", "date")
-        chosen = self._options.time
-        if chosen:
-            named = [find_column(chosen, self._layout.columns, self._path)]
-        else:
-            named = [c for c in texts if not only_if_chosen and is_time_title(c.title)]
-        for column in (column for column in named if column in texts):
-            entry = self._cells.first_text(column.number - 1).strip()[:40]
-            cause = f"column {listing([column])} holds '{entry}', which is no known form of time"
-            remedy = "Save it as seconds or as 08:15:02.1; or, if the rows are even, give --rate."
-            line = self._lines.number
-            raise refusal(self._path, cause, remedy, line, rate=EXAMPLE_RATE, time=None)
 
     def _signals(self) -> list[FileColumn]:
         times, preamble, cells = self._times, self._preamble, self._cells
         used = [own.column for own in times.used]
-        spare = {column.number for column in times.spare} | {*preamble.spare, *self._parts}
+        spare = {column.number for column in times.spare} | {*preamble.spare, *self._timing.parts}
         columns = [
             replace(
                 column,
@@ -241,19 +161,21 @@ class DelimitedText:
 
     def _row_format(self) -> RowFormat:
         layout, cells, used = self._layout, self._cells, self._times.used
-        has_own_rows = len(used) > 1 or bool(cells.labels)
+        is_held = any(self._timing.clock(own.column.number).is_held for own in used)
+        has_own_rows = is_held or len(used) > 1 or bool(cells.labels)
         return RowFormat(
             layout.delimiter,
             layout.decimal,
             len(layout.columns),
             missing=self._options.missing,
-            time=used[0].column.number - 1 if len(used) == 1 else None,
+            time=used[0].column.number - 1 if len(used) == 1 and not is_held else None,
             converters=cells.converters,
             text_columns=[c.number - 1 for c in layout.holding("text", without=cells.helpers)],
             header_lines=frozenset(line for line in self._above if re.search(r"[^\W\d]", line)),
             empty_rows_are_gaps=not (used or has_own_rows or layout.double_spaced),
             skips_blank_lines=self._preamble.is_rewritten,
             is_ragged=has_own_rows,
+            titles=[column.aliases[0] for column in layout.columns],
         )
 
     def _share_out(

@@ -60,6 +60,7 @@ def stated_rate(above: Sequence[str]) -> tuple[float, str] | None:
             unit = match["before"] or match["after"] or ""
             if match["rate"] and unit in _HERTZ and not re.search(r",\d{3}$", match["number"]):
                 return number * _HERTZ[unit], line
+            unit = unit or "s" * (number < 1)
             if not match["rate"] and unit in SECONDS_PER:
                 return stated_rate_hz(number * SECONDS_PER[unit]), line
     return None

@@ -136,8 +136,7 @@ def _batches(
         if decoder is None:
             decoder = _decoder(path, encoding or detect_encoding(raw))
             rest, raw = decoder.decode(raw).lstrip("\ufeff"), b""
-        *lines, rest = (rest + decoder.decode(raw)).split("\n")
-        rest = rest.rstrip("\0")  # a crash can leave the end of a file filled with these
+        *lines, rest = (rest + decoder.decode(raw)).replace("\0", "").split("\n")  # left by a crash
         if len(rest) > _MAX_LINE_BYTES:
             cause = f"one row is longer than the limit of {_MAX_LINE_BYTES >> 20} MB"
             raise refusal(path, cause, "Save it as CSV, with each signal in a column.")

@@ -50,7 +50,7 @@ class CellReadings:
     def first_text(self, position: int) -> str:
         """The first cell that is like the rest of its column."""
         is_sound = {"clock": is_clock, "date": is_date}.get(self._layout.contents[position], bool)
-        return next(filter(is_sound, self._texts(position)), "")
+        return next(filter(is_sound, self.texts(position)), "")
 
     def first_values(self, position: int) -> Floats:
         if position not in self._first_values:
@@ -61,13 +61,17 @@ class CellReadings:
     def of_one_label(self, values: Floats, label: int | None = 0) -> Floats:
         return values if self.key is None else values[self.first_values(self.key) == label]
 
+    def read_with(self, position: int, convert: Callable[[str], float]) -> None:
+        self.converters[position] = convert
+        self._first_values.pop(position, None)
+
     def apply_units(self, values: dict[int, Floats]) -> None:
         """A meter that changes its range changes the unit beside the reading."""
         for position, unit_position in self._unit_columns.items():
             if position in values:
                 values[position] = values[position] * values[unit_position]
 
-    def _texts(self, position: int) -> list[str]:
+    def texts(self, position: int) -> list[str]:
         cells = (row[position].strip() for row in self._layout.rows if position < len(row))
         return [cell for cell in cells if not is_missing(cell)]
 
@@ -81,28 +85,43 @@ class CellReadings:
 
     def _find_key(self) -> None:
         for column in self._layout.holding("text", "number"):
-            is_text = self._layout.contents[column.number - 1] == "text"
-            is_named = bool(_KEY_TITLE.fullmatch(folded(column.title)))
-            if not is_text and not (is_named and re.search("id|node", folded(column.title))):
-                continue
-            texts = self._texts(column.number - 1)
+            at, title = column.number - 1, folded(column.title)
+            texts = self.texts(at)
             labels = [text for text, count in Counter(texts).items() if count > 2]
-            changes = sum(a != b for a, b in pairwise(texts))
             is_full = len(texts) > max(0.9 * len(self._layout.rows), 11)
-            takes_turns = changes > (0.02 if is_named else 0.4) * len(texts)
-            is_unit = _UNIT_TITLE.fullmatch(folded(column.title))
-            if is_full and takes_turns and 1 < len(labels) <= _MAX_LABELS and not is_unit:
+            if not (is_full and 1 < len(labels) <= _MAX_LABELS) or _UNIT_TITLE.fullmatch(title):
+                continue
+            changing = sum(a != b for a, b in pairwise(texts)) / len(texts)
+            is_named, is_text = _KEY_TITLE.fullmatch(title), self._layout.contents[at] == "text"
+            if is_text:
+                is_key = changing > (0.02 if is_named else 0.4)
+            else:
+                is_key = bool(is_named and re.search("id|node", title)) and changing > 0.02
+                is_key = is_key or (changing > 0.9 and self._is_interleaved(at, len(labels)))
+            if is_key:
+                self.key = at
+                self.labels = labels if is_text else [f"{column.title} = {n}" for n in labels]
                 places = {label: float(place) for place, label in enumerate(labels)}
-                self.key = column.number - 1
-                self.labels = labels if is_text else [f"{column.title} {n}" for n in labels]
-                self.converters[self.key] = partial(_place_among, places)
+                self.read_with(at, partial(_place_among, places))
                 return
+
+    def _is_interleaved(self, position: int, period: int) -> bool:
+        """Whether the column goes round, and a signal is smooth only from one round to the next."""
+        keys = self.first_values(position)
+        if (keys[period:] == keys[:-period]).mean() < 0.9:
+            return False
+        for column in self._layout.holding("number", without=[position]):
+            values = self.first_values(column.number - 1)
+            within = float(np.nansum(abs(values[period:] - values[:-period])))
+            if 0 < within < np.nansum(abs(np.diff(values))) / 3:
+                return True
+        return False
 
     def _set_unit(self, position: int, unit: str) -> None:
         self._layout.columns[position] = replace(self._layout.columns[position], unit=unit)
 
     def _read_as_amounts(self, position: int, stated: str) -> None:
-        amounts = filter(None, map(split_amount, self._texts(position)))
+        amounts = filter(None, map(split_amount, self.texts(position)))
         unit = stated or Counter(own for _, own in amounts).most_common(1)[0][0]
         factor = _factor_to(unit)
 
@@ -117,7 +136,7 @@ class CellReadings:
         self._set_unit(position, unit)
 
     def _read_as_units(self, position: int, unit_position: int) -> None:
-        unit = Counter(map(_meter_unit, self._texts(unit_position))).most_common(1)[0][0]
+        unit = Counter(map(_meter_unit, self.texts(unit_position))).most_common(1)[0][0]
         factor = _factor_to(unit)
         self._unit_columns[position] = unit_position
         self._set_unit(position, unit)

@@ -19,6 +19,7 @@ from respbench.config.errors import InputError
 from respbench.exchange.importing.model import Floats, counted, refusal
 from respbench.exchange.importing.text.cells import MISSING, is_number, looks_cut, read_number
 from respbench.exchange.importing.text.lines import Chunk, Unended, mended
+from respbench.exchange.importing.titles import tidy
 
 SPACES = " "  # as a delimiter, any run of blanks
 _OVERFLOW = (9.8e37, 1e38)  # what a meter writes for a reading beyond its range
@@ -51,6 +52,7 @@ class RowFormat:
     header_lines: frozenset[str] = frozenset()  # passed over if they come again
     empty_rows_are_gaps: bool = False
     skips_blank_lines: bool = False  # even in a table of one column
+    titles: Sequence[str] = ()
     is_ragged: bool = False  # short rows are usual
 
 
@@ -239,6 +241,14 @@ class RowParser:
             ]
             self._unused = self._unused or [number]
             return None
+        if len(cells) == len(form.titles) and not any(map(is_number, cells)) and not has_values:
+            same = [tidy(cell) == title for cell, title in zip(cells, form.titles, strict=True)]
+            if all(same):
+                return None
+            if same[0] and form.titles[0]:
+                cause = "a table with other columns starts here"
+                remedy = "Give --skip to read from here, or cut the file in two."
+                raise refusal(self._path, cause, remedy, number, skip=str(number - 1))
         if is_timeless and not bad and not any(map(is_number, cells)):
             return None
         fault = self._bad_cell(number, bad[0], padded[bad[0]]) if bad else None

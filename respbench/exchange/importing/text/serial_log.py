@@ -25,6 +25,7 @@ _STAMP = re.compile(
     re.ASCII,
 )
 _COLOURS = re.compile(r"\x1b\[[\d;]*m|\\[rn]|^b(?=')")
+_HEXADECIMAL = re.compile(r"\b0x[0-9A-Fa-f]{1,12}\b")
 _VALUES = {
     mark: re.compile(
         rf"(?<![\w{re.escape(mark)}])(?P<number>[-+]?(\d+{re.escape(mark)}?\d*|\.\d+)([eE][-+]?\d+)?"
@@ -60,7 +61,12 @@ def serial_log(path: Path, lines: Lines, options: ReadOptions) -> Preamble | Non
     ):
         return None
     bodies = "\n".join(_STAMP.sub("", line, 1) for line in numeric)
-    has_commas = "." not in bodies and re.search(r"\d,0\d|\d,\d+ ?[^\W\d]+$|\d,\d+;", bodies, re.M)
+    is_pointed = "." in "".join(numeric[len(numeric) // 2 :]) and ";" not in bodies
+    has_commas = (
+        "." not in bodies
+        and not is_pointed
+        and re.search(r"\d,0\d|\d,\d+ ?[^\W\d]+$|\d,\d+;", bodies, re.M)
+    )
     reader = _Rewriter(options.decimal or ("," if has_commas else "."), top)
     if not reader.keys:
         return None
@@ -162,6 +168,7 @@ class _Rewriter:
     def _parse(self, text: str) -> _Line:
         stamp = _STAMP.match(text)
         body = _COLOURS.sub("", text[stamp.end() if stamp else 0 :][:_MAX_LINE]).strip()
+        body = _HEXADECIMAL.sub(lambda match: str(int(match[0], 16)), body)
         cells: dict[Key, str] = {}
         label, place, end = "", -1, 0
         for match in _VALUES[self.decimal].finditer(body):
@@ -169,6 +176,10 @@ class _Rewriter:
                 end : match.start()
             ].strip(_PUNCTUATION):
                 continue  # the number in a label, such as `Sensor 2:`
+            if re.match(r"[A-Za-z]+\d", body[match.end("number") :]) and not looks_like_unit(
+                match["unit"] or "?"
+            ):
+                continue  # a code, such as 1F4
             words = _label(body[end : match.start()])
             label, place = (words, 0) if words else (label, place + 1)
             is_unit = match["unit"] and looks_like_unit(match["unit"])

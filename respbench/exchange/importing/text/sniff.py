@@ -315,10 +315,13 @@ def _names_most_of(cells: list[str], width: int) -> bool:
 
 def _header_cells(line: str, delimiter: str, width: int) -> list[str]:
     line = re.sub(r"^(# ?(Labels:= ?)?|% (?=\w)|//)(?![,;\t])", "", line)
+    others = (split_cells(line, mark) for mark in _DELIMITERS[:-1] if mark in line)
+    if delimiter not in line and (cells := next((c for c in others if len(c) == width > 1), None)):
+        return cells  # a sketch may print its header in one way, and its rows in another
     if delimiter != SPACES:
         return split_cells(line, delimiter)
     ways = [
-        re.split(r"\s{2,}|\t", line.strip()),
+        re.split(r"\s{2,}|\t|, ", line.strip()),
         re.split(r"\s+(?![\s(\[])", line.strip()) if '"' not in line else [],
     ]
     return next((cells for cells in ways if len(cells) == width), split_cells(line, SPACES))

@@ -1,5 +1,6 @@
 """Finding the time among a table's columns, by name and by contents, and its unit."""
 
+import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -91,8 +92,6 @@ class TimeSearch:
         found.spare = [c for c in candidates if c in chosen or self._is_time_too(c, chosen)]
         for column in chosen:
             unit_s = self._unit_s(column, candidates, found.notes)
-            if unit_s is None:
-                return TimeColumns(spare=found.spare)
             found_hz = 1 / (self._interval(column) * unit_s or np.inf)
             if self.stated_hz and found_hz and abs(found_hz / self.stated_hz - 1) > 0.05:
                 note = f"Its times were followed, though it states a rate of {self.stated_hz:g} Hz."
@@ -156,15 +155,16 @@ class TimeSearch:
 
     def _named(self) -> list[FileColumn]:
         plain = [c for c in self.columns if self._is_plain(c) and len(self._steps(c))]
+        has_plain = any(map(self._rises, plain))
         hinted = [
             column
             for column in self.columns
             if folded(column.unit or "s") in SECONDS_PER
             and (column.unit or mentions_time(column.title) or is_time_title(column.title))
-            and (column.unit or not plain or mentions_time(column.title))
+            and (column.unit or not has_plain or mentions_time(column.title))
         ]
         rising = [c for c in self.columns if (c in plain or c in hinted) and self._rises(c)]
-        if not any(column in plain for column in rising):
+        if not has_plain:
             rising = rising or plain[:1] or [c for c in self.columns if c.title == "t"]
         return rising or [c for c in self.columns if self._is_plain(c)][:1]
 
@@ -179,8 +179,11 @@ class TimeSearch:
             if len(steps) < _MIN_UNNAMED_ROWS or not self._rises(column):
                 continue
             is_unnamed = column.title == f"column {column.number}" or folded(column.title) == "x"
-            is_steady = (steps > 0).mean() > 0.5 and not self._is_counter(column)
+            is_steady = (steps > 0).mean() > 0.5 and (steps < 0).mean() < 0.01
+            is_steady = is_steady and not self._is_counter(column)
             fits = self._unit_by_pace(column, named) if named else column is leading
+            if found and not named:  # a time column for each signal
+                fits = math.isclose(self._interval(column), self._interval(found[0]), rel_tol=1e-6)
             if self.stated_hz:
                 fits = self._unit_giving(column, [1 / self.stated_hz])
             if self._unix_unit_s(column) or (is_unnamed and is_steady and fits):
@@ -215,7 +218,9 @@ class TimeSearch:
 
     def _unevenness(self, column: FileColumn) -> float:
         steps, interval = self._steps(column), self._interval(column)
-        return round(float(np.median(abs(steps / interval - 1))), 2) if interval else np.inf
+        if not interval:
+            return np.inf
+        return round(float(np.median(abs(steps / interval - 1)) + 10 * (steps < 0).mean()), 2)
 
     def _is_time_too(self, column: FileColumn, chosen: list[FileColumn]) -> bool:
         return self._is_plain(column) or bool(self._unit_by_pace(column, chosen))
@@ -249,10 +254,7 @@ class TimeSearch:
         fitting = (u for u in units_s for own in intervals_s if abs(interval * u - own) < own / 4)
         return next(fitting, None)
 
-    def _unit_s(
-        self, column: FileColumn, candidates: list[FileColumn], notes: list[str]
-    ) -> float | None:
-        """None if the column only counts rows, and the rate is known without it."""
+    def _unit_s(self, column: FileColumn, candidates: list[FileColumn], notes: list[str]) -> float:
         unit = self.options.time_unit or column.unit
         if column.number in self.units_s:
             return self.units_s[column.number]
@@ -267,7 +269,7 @@ class TimeSearch:
         if unit_s := unit_s or self._unit_giving(column, [1 / rate_hz] if rate_hz else []):
             return unit_s
         if rate_hz and self._is_counter(column):
-            return None
+            return 1 / rate_hz
         interval = self._interval(column)
         if interval and self._likely_unit(column) != "s":
             unit = self._likely_unit(column)
