@@ -1,14 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
+# The tests start many processes, and each would else compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint test-windows test-windows-quickly
+.PHONY: demo test docs lint test-windows test-windows-quickly
 
 demo: .venv/.has-respbench
 	$(BIN)/respbench demo
 
 test: .venv/.has-test-tools
 	$(BIN)/python -m pytest -q -n auto
+
+docs: .venv/.has-docs-tools
+	$(BIN)/python -m mkdocs build --strict
 
 # These two run Windows' Python under Wine.
 test-windows:
@@ -32,4 +37,9 @@ lint: .venv/.has-test-tools
 .venv/.has-test-tools: .venv/.has-respbench
 	$(PIP) install "pip>=25.1"
 	$(PIP) install -c constraints.txt -e ".[all]" --group dev
+	touch $@
+
+.venv/.has-docs-tools: .venv/.has-respbench
+	$(PIP) install "pip>=25.1"
+	$(PIP) install -c constraints.txt --group docs
 	touch $@

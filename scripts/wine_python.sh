@@ -9,6 +9,7 @@ project=$(realpath "$(dirname "$0")/..")
 cache=${RESPBENCH_WINE:-${XDG_CACHE_HOME:-$HOME/.cache}/respbench-wine}
 python_version=3.12
 export WINEPREFIX=$cache/prefix WINEDEBUG=${WINEDEBUG:--all} LC_ALL=C.UTF-8
+unset PYTHONDONTWRITEBYTECODE # compiling the libraries at each start would take most of the time
 
 install_wine() {
     command -v wine >/dev/null && command -v x86_64-w64-mingw32-ld >/dev/null && return

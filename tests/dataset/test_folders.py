@@ -1,6 +1,7 @@
 """What real folders hold, and that every road through them finds the same runs."""
 
 import shutil
+from contextlib import suppress
 
 import h5py
 import numpy as np
@@ -29,10 +30,10 @@ def subjects(*paths, **filters):
 
 
 def link(path, target):
-    try:
+    with suppress(OSError):
         path.symlink_to(target)
-    except OSError:
-        pytest.skip("this account may not make links")
+    if not path.is_symlink():  # Windows may refuse, and Wine only pretends
+        pytest.skip("links cannot be made here")
 
 
 def test_links_are_followed_once_and_a_dead_one_is_named(tmp_path):
