@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from respbench.api.viewing.corrections_text import KEY, CorrectionsText, entry_text
-from respbench.archive.disk import sync_folder
+from respbench.archive.disk import remove_if_possible, rename, sync_folder
 from respbench.archive.reader import open_archive
 from respbench.config.document import MAX_BYTES, Document, load_document, parse_document
 from respbench.config.errors import InputError, Problem
@@ -211,12 +211,11 @@ def _write(file: Path, contents: bytes | None) -> None:
             target.open("r+b").close()  # a read-only file could be replaced, but is meant to stay
             with suppress(OSError):  # some network drives have no modes
                 shutil.copymode(target, temporary)
-        temporary.replace(target)
+        rename(temporary, target)
         sync_folder(target.parent)
     except OSError as error:
         cause = f"the correction could not be saved ({error.strerror or error})"
         remedy = "Check that the file and its folder can be written to, and try again."
         raise InputError(Problem(cause, remedy, str(file))) from error
     finally:
-        with suppress(OSError):
-            temporary.unlink()
+        remove_if_possible(temporary)

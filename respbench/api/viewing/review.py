@@ -100,7 +100,8 @@ def _compare(run: Run, requests: "Sequence[Options]") -> "Iterable[StepCompariso
     named = [options for options in requests if isinstance(options, AgreementOptions)]
     found: dict[object, StepComparison] = {}
     for options in named or [AgreementOptions(analysis="agreement")]:
-        for each in compare_breaths(run, options) if options.enabled else ():
+        apart = options.model_copy(update={"together": ()})  # two sites' sum has no row
+        for each in compare_breaths(run, apart) if options.enabled else ():
             found.setdefault((each.archive_name, each.step_number, each.channel), each)
     return found.values()
 
@@ -117,7 +118,7 @@ def _breathing_channels(
 def _breaths_by_step(steps: Sequence[Step], name: str, sign: int) -> dict[Step, Breaths]:
     try:
         return {step: step.breaths(name, sign) for step in steps}
-    except NotMeasurableError:  # such as the sum of two sites, which is no channel
+    except NotMeasurableError:  # the report says why
         return {}
 
 
