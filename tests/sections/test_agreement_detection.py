@@ -143,6 +143,12 @@ def test_steps_at_several_paces_are_evidence_though_each_is_even(tmp_path):
     assert judged(tmp_path, volume, volume, steps=steps, limits=RATE).report.verdict == "pass"
 
 
+def test_two_breaths_in_a_window_do_not_cover_it(tmp_path):
+    depths = np.where(np.isin(np.arange(80), [*range(26, 32), *range(50, 56)]), 0, 0.6)
+    belt, mouth = breathing(np.full(80, 3.75), depths), breathing(np.full(80, 3.75), 0.6)
+    assert judged(tmp_path, belt, mouth).row("rate_agreement")["coverage_percent"] == 80
+
+
 def test_a_reference_that_was_mostly_lost_proves_nothing(tmp_path):
     mouth = np.where(PERSON.times_s(RATE_HZ) < 120, VOLUME, np.nan)
     found = judged(tmp_path, VOLUME, mouth, limits=RATE)

@@ -177,7 +177,7 @@ def _about_breaths(tallies: Sequence[Tally]) -> Iterator[GradedWarning]:
             for tally in seen
             if tally.watched_percent < _LOW_COVERAGE_PERCENT
         ),
-        _CHECK_THE_REFERENCE,
+        "Look at the reference's trace. If it was meant to cover only part, give that part a step.",
     )
 
 
@@ -219,7 +219,7 @@ def _about_alignments(measured: AgreementResult) -> Iterator[GradedWarning]:
             text = f"The sign and lag of {channel} could not be found, so it was taken as recorded"
             yield GradedWarning(text, "Check that it and the reference both show the breathing.")
         elif found.clock:
-            continue
+            pass  # all such runs share one warning
         elif not found.follows:
             text = f"{channel} barely follows {reference}, so its sign and lag are in doubt"
             yield GradedWarning(text, _LOOK)

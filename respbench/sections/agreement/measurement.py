@@ -28,6 +28,7 @@ from respbench.sections.common import comparison
 from respbench.sections.common.comparison import Phase, Recorded
 
 QUICK_S = 30.0
+_MIN_SPANNED = 0.4  # under a half, which one peak across an edge can cost in slow breathing
 _NO_BTPS = GradedWarning(
     "Volumes are not at BTPS, for want of the room's conditions",
     "Give the answers room_temperature, room_pressure and room_humidity in a corrections file.",
@@ -203,7 +204,7 @@ class _AgreementReader:
         return SensorInPhase(
             phase=phase.label,
             channel="+".join(names),
-            rates=Rates(_rates(phase, sensor, window_s), _rates(phase, phase.reference, window_s)),
+            rates=_rates(phase, sensor, window_s),
             published_rates=_published_rates(phase, sensor) if published else None,
             pattern=breath_pattern([seen.breaths for seen in sensor]),
             reference_pattern=breath_pattern([seen.breaths for seen in phase.reference]),
@@ -241,9 +242,24 @@ class _AgreementReader:
         return found
 
 
-def _rates(phase: Phase, channel: Sequence[Recorded], window_s: float) -> Floats:
-    pairs = zip(phase.steps, channel, strict=True)
-    return np.concatenate([seen.rates(step, window_s).rate_per_min for step, seen in pairs])
+def _rates(phase: Phase, sensor: Sequence[Recorded], window_s: float) -> Rates:
+    """A sensor that was silent for most of a window has not answered it, however right the few
+    intervals that it did show."""
+    found, expected = [], []
+    for step, reference, seen in zip(phase.steps, phase.reference, sensor, strict=True):
+        own, true = seen.rates(step, window_s), reference.rates(step, window_s)
+        edges_s = step.start_s + np.array([true.start_s, true.stop_s])
+        silent = _spanned_s(seen, edges_s) < _MIN_SPANNED * _spanned_s(reference, edges_s)
+        found.append(np.where(silent, np.nan, own.rate_per_min))
+        expected.append(true.rate_per_min)
+    return Rates(np.concatenate(found), np.concatenate(expected))
+
+
+def _spanned_s(seen: Recorded, edges_s: Floats) -> Floats:
+    """The time from each window's first peak to its last."""
+    first, beyond = np.searchsorted(seen.breaths.peak_s, edges_s)
+    peaks_s = np.r_[seen.breaths.peak_s, 0.0]
+    return np.where(beyond > first, peaks_s[beyond - 1] - peaks_s[first], 0.0)
 
 
 def _published_rates(phase: Phase, sensor: Sequence[Recorded]) -> Rates:
