@@ -16,17 +16,18 @@ from respbench.dataset.folders import search
 
 @dataclass(frozen=True)
 class Verification:
-    path: Path
-    status: Literal["intact", "damaged", "unreadable"]
+    path: Path  # of the archive
+    status: Literal["intact", "damaged", "unreadable"]  # `intact`, `damaged` or `unreadable`
     checksum: str  # the SHA-256 of an intact archive
-    message: str
+    message: str  # the line that the command prints
 
 
 class Verifications(list[Verification]):
-    """True only if every archive is intact."""
+    """A list that is true only if it is `ok`."""
 
     @property
     def ok(self) -> bool:
+        """Whether every archive is intact."""
         return all(each.status == "intact" for each in self)
 
     def __bool__(self) -> bool:
@@ -35,10 +36,11 @@ class Verifications(list[Verification]):
 
 @dataclass(frozen=True)
 class Recovery:
-    journal: Path
+    journal: Path  # the file that was found
+    # `sealed`, `empty`, `running` or `failed`.
     status: Literal["sealed", "empty", "running", "failed"]
-    archive: Path | None
-    message: str
+    archive: Path | None  # what it was sealed into
+    message: str  # the line that the command prints
 
 
 def verify(paths: Paths) -> Verifications:
@@ -56,8 +58,9 @@ def verify(paths: Paths) -> Verifications:
         >>> checked.ok, checked[0].status
         (True, 'intact')
     """
-    contents = search(as_paths(paths))
-    contents.require_archives(as_paths(paths))
+    given = as_paths(paths)
+    contents = search(given)
+    contents.require_archives(given)
     missed = (Verification(Path(p.file), "unreadable", "", str(p)) for p in contents.unreachable)
     return Verifications([*map(_verify_one, contents.archives), *missed])
 

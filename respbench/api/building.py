@@ -99,7 +99,7 @@ def build_report(
             *_pooling_notices(groups),
             *_run_notices(found.runs),
             *(
-                GradedWarning(f"{text}, so that edit changed nothing.", "Correct its time.")
+                GradedWarning(f"{text}, so that edit changed nothing.", "Correct or remove it.")
                 for own in by_run
                 for text in own.failed_edits
             ),

@@ -6,22 +6,30 @@ from dataclasses import dataclass, field
 from respbench.acquisition.storage import bytes_needed
 from respbench.api.arguments import FileOrMapping, Paths, as_document
 from respbench.api.describe import clock_time, columns
-from respbench.api.loading import load_setup, plugins_of, protocol_file, rig_file, setup_warnings
+from respbench.api.loading import (
+    load_setup,
+    planned_channels,
+    plugins_of,
+    protocol_file,
+    rig_file,
+    setup_warnings,
+)
 from respbench.api.rows import Rows
 
 
 @dataclass(frozen=True)
 class CheckResult:
-    protocol: str
-    rig: str
+    protocol: str  # its name
+    rig: str  # its name
     steps: Rows = field(repr=False)  # number, name, length_s, settings, asks
-    channels: tuple[str, ...]
-    sample_rate_hz: float
+    channels: tuple[str, ...]  # that the run will have, with the stage's and the computed ones
+    sample_rate_hz: float  # the protocol's
     duration_s: float  # without homing and the operator's time
-    disk_bytes: int
-    warnings: list[str]
+    disk_bytes: int  # needed while it runs
+    warnings: list[str]  # what will not stop the run, such as an analysis that cannot be made
     unanswered: list[str]  # the questions that the given answers leave to the operator
-    link_rates_hz: dict[str, float] = field(default_factory=dict)  # of the channels on links
+    rates_hz: dict[str, float]  # of the channels that are recorded, not computed
+    text_links: tuple[str, ...]  # whose lines are logged
 
     def __str__(self) -> str:
         rows = (
@@ -36,14 +44,17 @@ class CheckResult:
         )
         left = f"Left to the operator: {', '.join(self.unanswered)}"
         by_rate = defaultdict(list)
-        for name in self.channels:
-            by_rate[self.link_rates_hz.get(name, self.sample_rate_hz)].append(name)
-        recorded = (f"{', '.join(names)} at {rate_hz:g} Hz" for rate_hz, names in by_rate.items())
+        for name, rate_hz in self.rates_hz.items():
+            by_rate[rate_hz].append(name)
+        recorded = [f"{', '.join(names)} at {rate_hz:g} Hz" for rate_hz, names in by_rate.items()]
+        recorded += (f"the lines of {link}" for link in self.text_links)
+        computed = [name for name in self.channels if name not in self.rates_hz]
         lines = [
             columns(("step", "name", "length", "settings", "asks"), rows),
             "",
             f"{self.protocol} can run on {self.rig}: {len(self.steps)} steps, recording "
             f"{' and '.join(recorded)}.",
+            *[f"Computed from those: {', '.join(computed)}."] * bool(computed),
             f"Duration: {clock_time(self.duration_s)} ({self.duration_s / 60:.1f} min), plus "
             "homing and the operator's time.",
             f"Disk space: {self.disk_bytes / 1e6:.0f} MB while it runs.",
@@ -83,7 +94,7 @@ def check(
         120.0
     """
     with plugins_of(rig, plugins):
-        setup = load_setup(protocol_file(protocol), rig_file(rig), subject)
+        setup = load_setup(protocol_file(protocol), rig_file(rig), str(subject).strip())
     plan, unanswered = setup.plan, []
     if answers is not None:
         from respbench.acquisition.answers_file import AnswersFile
@@ -96,14 +107,13 @@ def check(
             for s in plan.steps
         ),
     )
-    rates_hz = {name: link.sample_rate_hz for name, link in setup.rig.links.items()}
-    link_rates_hz = {
-        name: rate_hz
-        for name in plan.protocol.record
-        if name in setup.rig.channels and (rate_hz := rates_hz.get(setup.rig.channels[name].source))
-    }
+    channels = planned_channels(plan, setup.rig)
+    rates_hz = {name: c.rate_hz for name, c in channels.items() if c.rate_hz}
+    text_links = tuple(
+        name for name in plan.protocol.record if name in setup.rig.links.keys() - channels
+    )
     return CheckResult(
-        plan.protocol.name, setup.rig.name, steps, tuple(plan.protocol.record),
+        plan.protocol.name, setup.rig.name, steps, tuple(channels),
         plan.protocol.sample_rate_hz, plan.length_s, bytes_needed(plan, setup.rig, plan.steps),
-        setup_warnings(setup), unanswered, link_rates_hz,
+        setup_warnings(setup), unanswered, rates_hz, text_links,
     )  # fmt: skip

@@ -12,7 +12,7 @@ _MAX_LISTED = 12
 @dataclass(frozen=True)
 class ExportResult:
     out: Path
-    files: list[Path]
+    files: list[Path]  # each file that was written
     notes: list[str]  # what was left out, corrected or changed to fit the format
 
     def __str__(self) -> str:

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from respbench.acquisition.position import MAX_RATE_HZ
 from respbench.api.arguments import FileOrMapping, Paths, as_document, as_paths
 from respbench.api.plugins import plugins_loaded
 from respbench.config.calibration import read_calibration
@@ -93,7 +94,9 @@ def load_setup(
         read_waveform = partial(_read_waveform, Path(protocol_document.file).parent, provenance)
         plan = read_plan(protocol_document, subject_id, rig.stage if rig else None, read_waveform)
         if plan and rig and known.get("channel"):
-            known["channel"] = list(dict.fromkeys([*known["channel"], *_planned(plan, rig)]))
+            known["channel"] = list(
+                dict.fromkeys([*known["channel"], *planned_channels(plan, rig)])
+            )
         requests = read_requests(protocol_document, ANALYSES, known, plan)
     if plan and rig:
         check_against_rig(plan, rig, stage_objection)
@@ -109,7 +112,7 @@ def load_setup(
 
 def setup_warnings(setup: Setup) -> list[str]:
     """What does not stop the recording, but is better known before it than after."""
-    channels = _planned(setup.plan, setup.rig)
+    channels = planned_channels(setup.plan, setup.rig)
     stage = setup.rig.stage if setup.plan.uses("stage") else None
     return [
         *(stage.cautions() if stage else ()),
@@ -118,18 +121,22 @@ def setup_warnings(setup: Setup) -> list[str]:
     ]
 
 
-def _planned(plan: Plan, rig: Rig) -> dict[str, PlannedChannel]:
+def planned_channels(plan: Plan, rig: Rig) -> dict[str, PlannedChannel]:
     """The channels that the run will have: recorded, added by the stage, and computed."""
     recorded = recorded_channels(plan, rig)
-    channels = {name: PlannedChannel(c.kind, rig.units[name]) for name, c in recorded.items()}
+    rate_hz = plan.protocol.sample_rate_hz
+    links_hz = {name: link.sample_rate_hz for name, link in rig.links.items()}
+    channels = {
+        name: PlannedChannel(c.kind, rig.units[name], links_hz.get(c.source) or rate_hz)
+        for name, c in recorded.items()
+    }
     if position := stage_position_name(plan, rig, recorded):
-        channels[position] = PlannedChannel("position", "mm")
+        channels[position] = PlannedChannel("position", "mm", min(rate_hz, MAX_RATE_HZ))
     for name, computed in rig.computed.items():
         if all(each in channels for each in computed.inputs):
             unit = computed.result_unit({each: c.unit for each, c in channels.items()})
-            channels[name] = PlannedChannel(
-                computed.kind or channels[computed.inputs[0]].kind, unit
-            )
+            kind = computed.kind or channels[computed.inputs[0]].kind
+            channels[name] = PlannedChannel(kind, unit, None)
     return channels
 
 

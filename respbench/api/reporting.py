@@ -38,6 +38,7 @@ class ReportResult:
 
     @property
     def warnings(self) -> list[str]:
+        """All that the page warns of, each with its remedy."""
         return self._report.warnings
 
     @property

@@ -1,5 +1,6 @@
 """Running the steps that an interrupted run still lacks."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,8 +13,10 @@ from respbench.archive.reader import open_archive
 from respbench.archive.records import RunInfo
 from respbench.archive.sealing import is_sealed
 from respbench.config.errors import InputError, Problem
-from respbench.dataset.finding import find_runs
+from respbench.dataset.finding import RunFiles, find_runs
 from respbench.dataset.folders import search
+from respbench.protocols.plan import Plan, PlannedSetting
+from respbench.protocols.settings import OPERATOR
 
 
 def resume(
@@ -73,6 +76,10 @@ def _resume(path: Path, rig: FileOrMapping | None, options: RunOptions) -> RunRe
     steps = [s for s in setup.plan.steps if outcomes.get(s.number) not in ("done", "skipped")]
     if not steps:
         return None
+    left_over = _manual_settings_in_force(run, setup.plan)
+    for i, step in enumerate(steps):
+        lacking = {name: s for name, s in left_over.items() if name not in step.settings}
+        steps[i] = replace(step, settings={**step.settings, **lacking})
     steps[0] = replace(steps[0], instructions=steps[0].standing_instructions)
     part = 1 + int(run.headers[-1].info.provenance.get("part", 1))
     job = Job(
@@ -82,6 +89,23 @@ def _resume(path: Path, rig: FileOrMapping | None, options: RunOptions) -> RunRe
     if options.seed is None and setup.rig.simulated:
         options = replace(options, seed=int(info.provenance.get("seed", 0)))
     return execute_job(job, setup, options)
+
+
+def _manual_settings_in_force(run: RunFiles, plan: Plan) -> Mapping[str, PlannedSetting]:
+    """A step that is taken after later ones finds the rig as the operator left it for those."""
+    lasting = {
+        name: setting
+        for step in plan.steps
+        for name, setting in step.settings.items()
+        if setting.type.lasts and setting.type.made_by == OPERATOR
+    }
+    return {
+        name: replace(lasting[name], value=made.requested)
+        for header in run.headers
+        for step in header.corrected.steps
+        for name, made in step.settings.items()
+        if name in lasting
+    }
 
 
 def _setup(path: Path, info: RunInfo, rig: FileOrMapping | None) -> Setup:

@@ -15,7 +15,7 @@ class Rows(list[dict[str, Value]]):
 
     def __init__(self, columns: Sequence[str], rows: Iterable[Sequence[Value]] = ()) -> None:
         super().__init__(dict(zip(columns, row, strict=True)) for row in rows)
-        self.columns = tuple(columns)
+        self.columns = tuple(columns)  # their names, in order
 
     def to_pandas(self) -> Any:
         """The same table as a `pandas.DataFrame`."""

@@ -42,8 +42,8 @@ _MAX_SUBJECT_ID = 64
 
 @dataclass(frozen=True)
 class RunResult:
-    archive: Path
-    report: ReportResult | None
+    archive: Path  # the file that was written
+    report: ReportResult | None  # None if no report was asked for
 
 
 class RunEndedEarlyError(RespbenchError):
@@ -51,8 +51,8 @@ class RunEndedEarlyError(RespbenchError):
 
     def __init__(self, ended: Ended) -> None:
         super().__init__(ended)
-        self.status = ended.status
-        self.archive = ended.archive
+        self.status = ended.status  # `aborted` or `failed`
+        self.archive = ended.archive  # None if nothing was recorded, or it could not be sealed
         self._ended = ended
 
     def __str__(self) -> str:
@@ -132,12 +132,12 @@ def run(
         >>> done.archive.suffix
         '.h5'
     """
-    subject = subject.strip()
+    subject = str(subject).strip()
     with plugins_of(rig, plugins):
         setup = load_setup(protocol_file(protocol), rig_file(rig), subject)
         _check_subject(setup, subject)
         folder = subject_folder(Path(out), subject)
-        provenance = specimen_provenance(specimen.strip(), facts or {})
+        provenance = specimen_provenance(str(specimen).strip(), facts or {})
         job = Job(setup.plan, setup.rig, setup.plan.steps, folder, subject, provenance=provenance)
         options = RunOptions(answers, seed, speed, interactive, window, make_report, quiet)
         return execute_job(job, setup, options)

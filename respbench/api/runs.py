@@ -49,7 +49,8 @@ def load(path: PathLike) -> Run:
 
     Returns:
         The run, to be closed or used in a `with`. If its subject withdrew, or a correction leaves
-        it out, `facts.left_out` says so, and it gives no steps, answers or samples.
+        it out, `facts.left_out` says so, and it gives no steps, answers or samples. Its
+        `warnings` are those that a report gives about its files.
 
     Raises:
         InputError: The archive is damaged, or its corrections file is wrong.
@@ -67,7 +68,9 @@ def load(path: PathLike) -> Run:
     if len(found.runs) > 1:
         remedy = "Give one archive. `respbench.list_runs` lists them."
         raise InputError(Problem(f"there are {len(found.runs)} runs here", remedy, str(path)))
-    return found.runs[0].open()
+    run = found.runs[0].open()
+    run.warnings += map(str, found.notices)
+    return run
 
 
 def list_runs(

@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
@@ -23,6 +23,7 @@ from respbench.config.errors import BadValueError, suggest
 from respbench.config.quantities import format_quantity, parse_quantity, split_quantity
 from respbench.config.schema import validate
 from respbench.config.specimen import SPECIMEN, Specimen
+from respbench.config.text import without_home
 from respbench.dataset.breath_edits import BreathEdit
 from respbench.dataset.computed import describe_computed
 from respbench.dataset.corrections_file import Correction, CorrectionsFile, corrections_files
@@ -45,21 +46,38 @@ class Corrected:
     computed: dict[str, ComputedChannel]
     specimen: Specimen | None
     left_out: str
+    subject: str = ""  # only if it is corrected
     excluded: dict[str, list[ExcludedSpan]] = field(default_factory=lambda: defaultdict(list))
     breath_edits: dict[str, list[BreathEdit]] = field(default_factory=lambda: defaultdict(list))
+    gains: dict[str, float] = field(default_factory=dict)  # by which channels were multiplied
     changes: list[tuple[str, str]] = field(default_factory=list)  # what was done, and why
+    impersonal_changes: list[str] = field(default_factory=list)  # with nothing that was typed
 
     @property
     def applied(self) -> list[str]:
         return [f"{change} ({reason})" if reason else change for change, reason in self.changes]
 
+    def note(self, change: str, reason: str = "", impersonal: str = "") -> None:
+        self.changes.append((without_home(change), without_home(reason)))
+        self.impersonal_changes.append(impersonal or change)
+
     def all_channels(self) -> dict[str, SignalInfo]:
         """The measured channels, and each computed one whose inputs were recorded."""
         known = dict(self.channels)
-        for name, channel in self.computed.items():
-            if all(each in known for each in channel.inputs):
-                known[name] = describe_computed(name, channel, known)
+        # One that a correction replaces may be made from one that the correction adds after it.
+        while ready := {
+            name: describe_computed(name, channel, known)
+            for name, channel in self.computed.items()
+            if name not in known and all(each in known for each in channel.inputs)
+        }:
+            known |= ready
         return known
+
+
+def are_axes(name: str, known: Mapping[str, SignalInfo]) -> bool:
+    """Whether it names an accelerometer's axes together, as `x+y+z`."""
+    axes = name.split("+")
+    return len(axes) <= 3 and all(a in known and known[a].kind == "acceleration" for a in axes)
 
 
 def archived_plan(info: RunInfo) -> Plan | None:
@@ -104,20 +122,24 @@ def _apply_file(file: CorrectionsFile, document: Document, state: Corrected, inf
     document.raise_problems()
     state.computed |= file.computed
     try:
-        state.all_channels()
+        for name in sorted(file.computed.keys() - state.all_channels().keys()):
+            raise BadValueError(f"'{name}' is made from itself", "Make it from measured channels.")
     except BadValueError as error:  # one of the archive's own is made from one that was replaced
         document.report((COMPUTED,), error.cause, error.remedy)
         document.raise_problems()
     for name, channel in file.computed.items():
-        state.changes.append(
-            (f"{name} is the {channel.formula} of {', '.join(channel.inputs)}", "")
-        )
+        state.note(f"{name} is the {channel.formula} of {', '.join(channel.inputs)}")
+    if file.subject:
+        state.subject = file.subject
+        state.note(f"the subject is {file.subject}", impersonal="the subject's ID was corrected")
     if file.specimen:
         state.specimen = file.specimen
-        state.changes.append((f"the specimen is {file.specimen.name}", ""))
+        state.note(f"the specimen is {file.specimen.name}", impersonal="the specimen was corrected")
     for i, correction in enumerate(file.corrections):
+        retyped = correction.answer or correction.setting
+        impersonal = f"{retyped} was corrected" if retyped else ""
         try:
-            state.changes.append((_apply(correction, state, info), correction.reason))
+            state.note(_apply(correction, state, info), correction.reason, impersonal)
         except BadValueError as error:
             document.report(("corrections", i), error.cause, error.remedy)
 
@@ -138,7 +160,7 @@ def _apply(correction: Correction, state: Corrected, info: RunInfo) -> str:
         change = _correct_answer(correction.answer, correction.value or "", steps, state)
         return f"step {numbers}: {change}" if steps else change
     if not steps:
-        state.left_out = state.left_out or correction.reason
+        state.left_out = state.left_out or without_home(correction.reason)
         return "the whole run is left out"
     for step in steps:
         if name := correction.setting:
@@ -191,7 +213,7 @@ def _add_if_never_answered(name: str, step: StepRecord, state: Corrected, info: 
 
 def _require_channel(name: str, state: Corrected) -> None:
     known = state.all_channels()
-    if name not in known and not all(axis in known for axis in name.split("+")):
+    if name not in known and not are_axes(name, known):
         raise BadValueError(f"there is no channel '{name}'", suggest(name, known))
 
 
@@ -211,13 +233,15 @@ def _exclude_span(span: ExcludedSpan, name: str, state: Corrected) -> str:
 
 def _shift(name: str, by_s: float, state: Corrected) -> str:
     """What was marked on this channel earlier stays with its samples."""
-    state.channels[name] = replace(
-        state.channels[name], start_s=state.channels[name].start_s + by_s
-    )
-    for each in (
-        name,
-        *(n for n in state.computed if measured_inputs([n], state.computed)[0] == name),
-    ):
+    start_s = state.channels[name].start_s + by_s
+    if max(abs(by_s), start_s) >= state.duration_s:
+        remedy = f"Check its unit; the recording lasts {state.duration_s:.0f} s."
+        raise BadValueError(f"a shift of {by_s:g} s moves {name} out of the recording", remedy)
+    state.channels[name] = replace(state.channels[name], start_s=start_s)
+    for each in {*state.excluded, *state.breath_edits}:
+        # A computed channel keeps the clock of its first input.
+        if each != name and measured_inputs(each.split("+"), state.computed)[0] != name:
+            continue
         state.excluded[each] = [
             replace(s, start_s=s.start_s + by_s, stop_s=s.stop_s + by_s)
             for s in state.excluded[each]
@@ -242,6 +266,7 @@ def _correct_channel(correction: Correction, name: str, state: Corrected) -> str
         return _shift(name, correction.shift_s, state)
     info, gain = state.channels[name], correction.gain or 1.0
     kind = correction.kind or info.kind
+    state.gains[name] = state.gains.get(name, 1.0) * gain
     state.channels[name] = replace(
         info, scale=info.scale * gain, offset=info.offset * gain, kind=kind
     )

@@ -65,6 +65,9 @@ class CorrectionsFile(Schema):
     computed: dict[Name, ComputedChannel] = Field(
         default={}, description="Computed channels, added to the archive's or in their place."
     )
+    subject: str = Field(
+        default="", max_length=64, description="Replaces a subject's ID that was mistyped."
+    )
     specimen: Specimen | None = Field(default=None, description="Replaces the archive's.")
 
 

@@ -14,16 +14,18 @@ class NotMeasurableError(RespbenchError):
 class RunFacts:
     number: int  # from 1, in order of subject and time; the `run` column of tables
     subject: str  # empty on the bench
-    started_at: str
-    status: str
-    simulated: bool
+    started_at: str  # ISO 8601; empty if an imported file does not say
+    status: str  # how its last part ended: complete, aborted, failed or recovered
+    simulated: bool  # true unless real instruments recorded it
     checksums: tuple[str, ...]
     left_out: str = ""  # why, if the subject withdrew or a correction excludes the run
-    specimen: str = ""
+    specimen: str = ""  # the sensor under test, if it was named
+    # Such as batch and gauge_length, as they were typed.
     specimen_facts: Mapping[str, str] = field(default_factory=dict, hash=False)
 
     @property
     def label(self) -> str:
+        """What messages call it: its subject, else its specimen, else its number."""
         return self.subject or self.specimen or f"run {self.number}"
 
 

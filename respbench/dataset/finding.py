@@ -6,11 +6,18 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from respbench.archive.reader import Archive, ForeignFileError, open_archive, unsealed
+from respbench.archive.disk import folded
+from respbench.archive.reader import (
+    Archive,
+    DamagedArchiveError,
+    ForeignFileError,
+    open_archive,
+    unsealed,
+)
 from respbench.archive.records import RunInfo
 from respbench.config.document import parse_document
 from respbench.config.errors import InputError, Problem
@@ -77,7 +84,7 @@ class RunFiles:
     def sources(self) -> list[Source]:
         return [
             Source(self.facts.number, h.path.name, h.checksum, h.info.protocol_name,
-                   h.info.subject_id, h.info.started_at, h.status, h.info.simulated)
+                   self.facts.subject, h.info.started_at, h.status, h.info.simulated)
             for h in self.headers
         ]  # fmt: skip
 
@@ -155,7 +162,7 @@ def _look_beside(
     beside = search({path.parent for path in files}, below=False)
     cut_short = {h.first_id for h in headers.values() if h.info.continues or h.status != "complete"}
     for path in beside.archives if cut_short else ():
-        if path not in contents.archives and (archive := _open_if_sound(path, verify)):
+        if path not in contents.archives and (archive := _open_neighbour(path, verify, found)):
             with archive:
                 info = archive.info
                 if (info.continues or info.run_id) in cut_short and info.run_id not in headers:
@@ -169,24 +176,56 @@ def _look_beside(
     )
 
 
-def _open_if_sound(path: Path, verify: bool) -> Archive | None:
-    with suppress(InputError):
+def _open_neighbour(path: Path, verify: bool, found: Found) -> Archive | None:
+    try:
         return open_archive(path, verify=verify)
-    return None
+    except InputError as error:
+        if isinstance(error, DamagedArchiveError):
+            cause = "this archive is damaged, and may be a part of the run"
+            found.notices.append(Problem(cause, "Restore it from a backup.", path.name))
+        return None
 
 
 def _notices(runs: Sequence[RunFiles]) -> Iterator[Problem]:
-    withdrawn = {run.facts.subject for run in runs if run.facts.left_out == "withdrew"} - {""}
+    withdrawn = {folded(run.facts.subject) for run in runs if run.facts.left_out == "withdrew"}
+    yield from _spelt_alike("subjects", (run.facts.subject for run in runs))
+    yield from _spelt_alike("specimens", (run.facts.specimen for run in runs))
     for run in runs:
         first = run.headers[0]
         yield from (Problem(h.caveat, "", h.path.name) for h in run.headers if h.caveat)
         if first.info.continues:
             remedy = "Put all the run's archives in one folder."
             yield Problem("the first part of this run is not here", remedy, first.path.name)
-        if run.facts.subject in withdrawn and not run.facts.left_out:
+        if folded(run.facts.subject) in withdrawn - {""} and not run.facts.left_out:
             cause = f"{run.facts.subject} withdrew in another run, but this one is used"
             remedy = "If the withdrawal covers it, exclude it in its corrections file."
             yield Problem(cause, remedy, first.path.name)
+        if len(run.headers) > 1 and not run.facts.left_out:
+            yield from _unlike_parts(run.headers)
+
+
+def _spelt_alike(what: str, names: Iterable[str]) -> Iterator[Problem]:
+    spellings = defaultdict(list)
+    for name in dict.fromkeys(names):
+        spellings[folded(name)].append(name)
+    for alike in (alike for alike in spellings.values() if len(alike) > 1):
+        cause = f"the {what} {' and '.join(alike)} differ only in letter case, but count apart"
+        key = what.removesuffix("s")
+        yield Problem(cause, f"If they are one, give the right '{key}' in a corrections file.")
+
+
+def _unlike_parts(headers: Sequence[Header]) -> Iterator[Problem]:
+    """A correction reaches only the archive that it lies beside, which is easily forgotten."""
+    remedy = "Each part has its own corrections file. Repeat in it what holds for that part too."
+    channels = [header.corrected.all_channels() for header in headers]
+    for name in dict.fromkeys(name for own in channels for name in own):
+        lacking = [h.path.name for h, own in zip(headers, channels, strict=True) if name not in own]
+        if lacking:
+            cause = f"this part has no channel '{name}', so the whole run is read without it"
+            yield Problem(cause, remedy, lacking[0])
+        elif len({header.corrected.gains.get(name, 1.0) for header in headers}) > 1:
+            cause = f"the gain of {name} is not corrected alike in all the parts of this run"
+            yield Problem(cause, remedy, headers[0].path.name)
 
 
 def pooling_key(run: RunFiles) -> tuple[bool, str, str]:
@@ -218,17 +257,22 @@ def _keep_once(header: Header, headers: dict[str, Header], found: Found) -> None
     headers[header.info.run_id] = best
 
 
+def _subject(chain: Sequence[Header]) -> str:
+    return next(filter(None, (h.corrected.subject for h in chain)), chain[0].info.subject_id)
+
+
 def _join_resumed(headers: Iterable[Header]) -> list[RunFiles]:
     chains: dict[str, list[Header]] = defaultdict(list)
-    for header in sorted(headers, key=lambda h: (h.info.subject_id, h.info.started_at, h.checksum)):
+    for header in sorted(headers, key=lambda h: (h.info.started_at, h.checksum)):
         chains[header.first_id].append(header)
     runs = []
-    for number, chain in enumerate(chains.values(), start=1):
-        chain.sort(key=lambda header: int(header.info.provenance.get("part", 1)))
-        specimen = next((h.corrected.specimen for h in chain if h.corrected.specimen), None)
+    for number, chain in enumerate(sorted(chains.values(), key=_subject), start=1):
+        chain.sort(key=lambda h: (bool(h.info.continues), int(h.info.provenance.get("part", 1))))
+        # Only the first part records one, so a later part's is a correction.
+        specimen = next((h.corrected.specimen for h in chain[::-1] if h.corrected.specimen), None)
         facts = RunFacts(
             number=number,
-            subject=chain[0].info.subject_id,
+            subject=_subject(chain),
             started_at=chain[0].info.started_at,
             status=chain[-1].status,
             simulated=any(header.info.simulated for header in chain),

@@ -9,15 +9,18 @@ from respbench.archive.records import NO_STEP, Answer, Event, SignalInfo
 from respbench.config.computed import ComputedChannel
 from respbench.config.errors import BadValueError, suggest
 from respbench.config.quantities import conversion, is_convertible
+from respbench.config.schema import BREATHING_KINDS
 from respbench.config.text import without_home
 from respbench.dataset.breath_edits import BreathEdit
 from respbench.dataset.computed import ComputedSignal, describe_computed
-from respbench.dataset.corrections import EVERY_CHANNEL, Corrected
+from respbench.dataset.corrections import EVERY_CHANNEL, Corrected, are_axes
 from respbench.dataset.facts import NotMeasurableError
 from respbench.dataset.signals import CorrectedSignal, ExcludedSpan, MeasuredSignal
 
 if TYPE_CHECKING:
     from respbench.archive.reader import Archive
+
+KINDS_WITH_BREATHS = (*BREATHING_KINDS, "acceleration", "position")
 
 
 class Part:
@@ -36,6 +39,7 @@ class Part:
         self._own = corrected.all_channels()
         self.channels: Mapping[str, SignalInfo] = {n: self._alike(c) for n, c in self._own.items()}
         self._signals: dict[str, CorrectedSignal] = {}
+        self._note_idle_edits()
 
     @cached_property
     def events(self) -> list[Event]:
@@ -62,7 +66,7 @@ class Part:
         return list(dict.fromkeys([*own, *(s for each in inputs for s in self.excluded(each))]))
 
     def breath_edits(self, name: str) -> list[BreathEdit]:
-        """A channel that is one other in a new unit has that one's breaths, and so its edits."""
+        """A bridge's ohms, which an analysis makes unasked, go by their input's name and edits."""
         inputs = self._computed[name].inputs if name in self._computed else ()
         is_unlisted = len(inputs) == 1 and name not in self.channels
         inherited = self.breath_edits(inputs[0]) if is_unlisted else []
@@ -73,14 +77,28 @@ class Part:
         kept = {NO_STEP, *(step.id for step in self.corrected.steps if step.outcome == "done")}
         return [answer for answer in self.corrected.answers if answer.step in kept]
 
+    def note_failed_edit(self, name: str, edit: BreathEdit, cause: str) -> None:
+        text = f"{self.archive.path.name}: {name} has {cause} at {edit.time_s:g} s"
+        self.failed_edits[text] = None
+
+    def _note_idle_edits(self) -> None:
+        """Those in a place where breaths are never looked for."""
+        done = [step for step in self.corrected.steps if step.outcome == "done"]
+        for name, edits in self.corrected.breath_edits.items():
+            kind = self._own[name].kind if name in self._own else "acceleration"
+            for edit in edits:
+                if kind not in KINDS_WITH_BREATHS:
+                    self.note_failed_edit(name, edit, f"the kind {kind}, and so no breath")
+                elif not any(step.start_s <= edit.time_s < step.stop_s for step in done):
+                    self.note_failed_edit(name, edit, "no step that is analysed")
+
     def _own_info(self, name: str) -> SignalInfo:
-        axes = name.split("+")
-        kinds = {self._own[axis].kind if axis in self._own else "" for axis in axes}
-        if name not in self._own and kinds == {"acceleration"} and len(axes) <= 3:
-            self.compute(name, ComputedChannel(axes=tuple(axes)))
+        if name not in self._own and are_axes(name, self._own):
+            self.compute(name, ComputedChannel(axes=tuple(name.split("+"))))
         if name not in self._own:
             remedy = suggest(name, self.channels)
-            raise NotMeasurableError(f"there is no channel '{name}'. {remedy}")
+            where = self.archive.path.name
+            raise NotMeasurableError(f"there is no channel '{name}' in {where}. {remedy}")
         return self._own[name]
 
     def _open(self, name: str, info: SignalInfo) -> CorrectedSignal:

@@ -7,23 +7,22 @@ from itertools import accumulate
 from typing import Any, TypeVar
 
 from respbench.analysis import Breaths
+from respbench.analysis.arrays import Floats
 from respbench.analysis.breaths import UnusableSpan
 from respbench.archive.records import Answer, Event, SignalInfo, StepRecord
 from respbench.config.calibration import BeltCalibration, read_calibration
 from respbench.config.document import parse_document
 from respbench.config.errors import BadValueError
 from respbench.config.quantities import convert
-from respbench.config.schema import BREATHING_KINDS
 from respbench.dataset.breath_edits import BreathEdit, joined
 from respbench.dataset.breaths import find_breaths
 from respbench.dataset.facts import NotMeasurableError, RunFacts
-from respbench.dataset.parts import Part
+from respbench.dataset.parts import KINDS_WITH_BREATHS, Part
 from respbench.dataset.signals import CorrectedSignal
 from respbench.dataset.traces import Overview, Trace, read_overview, read_trace
 
 Result = TypeVar("Result")
 _BETWEEN_PARTS_S = 1.0  # a gap, so that no breath is seen across the join
-_KINDS_WITH_BREATHS = (*BREATHING_KINDS, "acceleration", "position")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,36 +30,43 @@ class Step:
     """The analysed span of a step that was done. Times are on its own archive's axis."""
 
     record: StepRecord
-    part: Part
+    part: Part  # the archive that it is in, for `Run.offset_s`
     _run: "Run"
     _remembered: dict[Hashable, Any] = field(default_factory=dict)
 
     @property
     def number(self) -> int:
+        """Its place in the plan, from 1."""
         return self.record.number
 
     @property
     def name(self) -> str:
+        """As the protocol or the recipe gives it."""
         return self.record.name
 
     @property
     def phase(self) -> str:
+        """The label under which steps are pooled; empty if it has none."""
         return self.record.phase
 
     @property
     def archive_name(self) -> str:
+        """The name of the file that it is in."""
         return self.part.archive.path.name
 
     @property
     def start_s(self) -> float:
+        """When its analysed span starts, after any settling."""
         return self.record.start_s
 
     @property
     def stop_s(self) -> float:
+        """When its analysed span ends."""
         return self.record.stop_s
 
     @property
     def duration_s(self) -> float:
+        """The length of its analysed span."""
         return self.record.stop_s - self.record.start_s
 
     def __repr__(self) -> str:
@@ -78,6 +84,7 @@ class Step:
         return _number(name, setting.requested if requested else setting.value, setting.unit, unit)
 
     def setting_text(self, name: str) -> str | None:
+        """A setting that is a word; None if it is a number, or was not made."""
         setting = self.record.settings.get(name)
         return setting.value if setting and isinstance(setting.value, str) else None
 
@@ -112,6 +119,7 @@ class Step:
         return result
 
     def overview(self, channel: str) -> Overview:
+        """The span thinned for breathing, with statistics of all its samples."""
         return self.remembered(
             ("overview", channel),
             lambda: read_overview(self.signal(channel), self.start_s, self.stop_s),
@@ -119,27 +127,27 @@ class Step:
 
     def breaths(self, channel: str, sign: int = 1) -> Breaths:
         """The breaths in the overview. A `sign` of -1 is for a channel that is upside down."""
-        return self.remembered(("breaths", channel, sign), lambda: self._find(channel, sign))
+        return self.remembered(
+            ("breaths", channel, sign),
+            lambda: self.breaths_in(channel, sign * self.overview(channel).trace.samples, sign > 0),
+        )
 
-    def _find(self, channel: str, sign: int) -> Breaths:
+    def breaths_in(self, channel: str, samples: Floats, notes_failures: bool = False) -> Breaths:
+        """By the same rules and with the same edits, in a changed copy of the overview's trace."""
         trace = self.overview(channel).trace
-        if trace.kind not in _KINDS_WITH_BREATHS:
+        if trace.kind not in KINDS_WITH_BREATHS:
             raise NotMeasurableError(f"'{channel}' is of kind {trace.kind}, so it has no breaths")
 
         def note_failure(edit: BreathEdit) -> None:
             cause = "a peak already, or no signal" if edit.adds else "no breath"
-            text = f"{self.archive_name}: {channel} has {cause} at {edit.time_s:g} s"
-            if sign > 0:
-                self.part.failed_edits[text] = None
+            if notes_failures:
+                self.part.note_failed_edit(channel, edit, cause)
 
         edits = [
             e for e in self.part.breath_edits(channel) if self.start_s <= e.time_s < self.stop_s
         ]
-        trace = replace(
-            trace,
-            samples=trace.samples if sign > 0 else -trace.samples,
-            kind="effort" if trace.kind == "position" else trace.kind,
-        )
+        kind = "effort" if trace.kind == "position" else trace.kind
+        trace = replace(trace, samples=samples, kind=kind)
         excluded = self.part.excluded(channel)
         return find_breaths(trace, self.start_s, self.stop_s, excluded, edits, note_failure)
 
@@ -149,11 +157,14 @@ class Run:
 
     def __init__(self, facts: RunFacts, parts: Sequence[Part], *, barred: bool = False) -> None:
         """A run that is `barred` has facts and events, but gives no steps, answers or samples."""
-        self.facts = facts
+        self.facts = facts  # who and what was recorded, and whether it may be used
         self.parts = parts
+        self.warnings: list[str] = []  # what `load` noticed about its files
+        # By name, the measured and the computed channels that all its parts have.
         self.channels: Mapping[str, SignalInfo] = {
-            name: _shared([part.channels[name] for part in parts if name in part.channels])
+            name: _shared([part.channels[name] for part in parts])
             for name in parts[0].channels
+            if all(name in part.channels for part in parts)
         }
         self._barred = barred
         done = {
@@ -176,6 +187,7 @@ class Run:
         self.close()
 
     def close(self) -> None:
+        """Close its archives."""
         for part in self.parts:
             part.archive.close()
 
@@ -201,7 +213,7 @@ class Run:
         return list(accumulate(lengths_s, initial=0.0))[self.parts.index(part)]
 
     def trace(self, channel: str, start_s: float = -math.inf, stop_s: float = math.inf) -> Trace:
-        """All of a channel at its full rate, or the span asked for."""
+        """All of a channel at its first part's full rate, or the span asked for."""
         info = self.channel(channel)
         self._refuse_if_barred()
         signals = {self.offset_s(part): part.signal(channel) for part in self.parts}
@@ -254,6 +266,7 @@ class Run:
         return _shared(infos)
 
     def channels_of_kind(self, *kinds: str) -> list[str]:
+        """The names of the channels that are of any of these kinds."""
         return [name for name, info in self.channels.items() if info.kind in kinds]
 
     def answer(self, name: str, unit: str) -> float | None:
@@ -262,6 +275,7 @@ class Run:
         return _number(name, answer.value, answer.unit, unit) if answer else None
 
     def answer_text(self, name: str) -> str | None:
+        """The last answer of this name, if it is a word or a text."""
         answer = _last(name, self._answers())
         return answer.value if answer and isinstance(answer.value, str) else None
 

@@ -47,6 +47,16 @@ class CorrectedSignal(ABC):
     def index_at(self, time_s: float) -> int:
         return self.info.index_at(time_s, self.count)
 
+    def excluded_fraction(self, start_s: float, stop_s: float) -> float:
+        """Of its samples in this span. Spans that overlap count once."""
+        start, stop = self.index_at(start_s), self.index_at(stop_s)
+        count, reached = 0, start
+        for span in sorted(self.excluded, key=lambda span: span.start_s):
+            first = max(self.index_at(span.start_s), reached)
+            reached = max(min(self.index_at(span.stop_s), stop), reached)
+            count += max(reached - first, 0)
+        return count / max(stop - start, 1)
+
     def raw(self, start: int, stop: int) -> NDArray[Any]:
         """In `info.unit`, for sample numbers that the channel has."""
         raw = self._read(start, stop)
@@ -75,10 +85,8 @@ class CorrectedSignal(ABC):
 
     def samples_on(self, clock: SignalInfo, start: int, stop: int) -> Floats:
         """At the times of another channel's sample numbers, by straight lines between its own."""
-        if start >= stop or (clock.rate_hz, clock.start_s) == (
-            self.info.rate_hz,
-            self.info.start_s,
-        ):
+        is_own = (clock.rate_hz, clock.start_s) == (self.info.rate_hz, self.info.start_s)
+        if is_own or start >= stop:
             return self.samples(start, stop)
         times_s = clock.start_s + np.arange(start, stop) / clock.rate_hz
         places = np.round((times_s - self.info.start_s) * self.info.rate_hz, 6)

@@ -16,14 +16,15 @@ _BLOCKS_PER_READ = 1 << 19
 class Trace:
     """Samples in engineering units. A gap is NaN."""
 
-    samples: Floats
-    rate_hz: float
+    samples: Floats  # a NumPy array
+    rate_hz: float  # samples a second
     start_s: float  # of the first sample, on the archive's time axis
-    unit: str
-    kind: str
+    unit: str  # of the samples
+    kind: str  # what they follow, such as effort or flow
 
     @property
     def times_s(self) -> Floats:
+        """The time of each sample."""
         return self.start_s + np.arange(len(self.samples)) / self.rate_hz
 
 
@@ -31,13 +32,13 @@ class Trace:
 class Overview:
     """Block means at 50 to 100 Hz, with statistics of the full-rate samples (NaN if none)."""
 
-    trace: Trace
-    mean: float
-    mean_square: float
-    minimum: float
-    maximum: float
+    trace: Trace  # the block means
+    mean: float  # in the trace's unit
+    mean_square: float  # in the square of that unit
+    minimum: float  # the lowest sample
+    maximum: float  # the highest sample
     clipped_fraction: float  # at the input's limits, where those are known
-    missing_fraction: float
+    missing_fraction: float  # in gaps, or in spans that a correction leaves out
 
 
 def read_trace(signal: CorrectedSignal, start_s: float, stop_s: float) -> Trace:

@@ -16,9 +16,10 @@ from respbench.reports.model import Column, GradedWarning, Method, Row, Section,
 from respbench.sections.common.conditions import CHANNEL, RUN, STEP, STEP_NUMBER, SUBJECT, is_worn
 from respbench.sections.common.labels import some_of
 
-CLIPPED, GAPS, FLAT = "clipped", "gaps", "flat"
+CLIPPED, GAPS, FLAT, LEFT_OUT = "clipped", "gaps", "flat", "left out"
 FLOATING, HUM, NOISE = "unplugged", "hum only", "noise only"
 
+_ROUNDING = 1e-12
 _MIN_CLIPPED = 1e-4
 _MIN_GAPS_TO_WARN = 0.01
 _MIN_IDLE = 0.3
@@ -31,7 +32,12 @@ _WARNINGS = {  # what follows the channel's name
     CLIPPED: GradedWarning(
         "is clipped, so its amplitudes and power read low", "Widen its range or lower its gain."
     ),
-    GAPS: GradedWarning("has gaps", "Check its link or its source file."),
+    GAPS: GradedWarning("has gaps", "Check its link, its source file or its formula's range."),
+    LEFT_OUT: GradedWarning(
+        "has spans that a correction leaves out, so the figures speak only for the rest",
+        "Say how much was left out, and why, wherever you publish them.",
+        "note",
+    ),
     FLAT: GradedWarning(
         "is flat", f"Check that the sensor is powered and connected. {_LEAVE_OUT}", "grave"
     ),
@@ -82,8 +88,12 @@ def measure(run: Run, options: HealthOptions, method: Method) -> list[HealthFind
 
 def _damage(step: Step, info: SignalInfo) -> Iterator[tuple[str, float]]:
     overview = step.overview(info.name)
-    if overview.missing_fraction > 0:
-        yield GAPS, overview.missing_fraction
+    signal = step.signal(info.name)
+    left_out = signal.excluded_fraction(step.start_s, step.stop_s)
+    if left_out:
+        yield LEFT_OUT, left_out
+    if overview.missing_fraction - left_out > _ROUNDING:
+        yield GAPS, overview.missing_fraction - left_out
     if overview.clipped_fraction >= _MIN_CLIPPED and info.kind != "marker":
         yield CLIPPED, overview.clipped_fraction
 

@@ -1,7 +1,9 @@
 import subprocess
+from dataclasses import replace
 
-from respbench import open_archive, report
+from respbench import open_archive, report, resume
 from respbench.acquisition.interface import OperatorInterface
+from tests.support.archives import write_archive
 from tests.support.commands import only, respbench, start_respbench, write
 from tests.support.engine import Rehearsal, Script, during
 from tests.support.protocols import BELT, with_steps
@@ -51,3 +53,18 @@ def test_with_nobody_to_answer_nothing_starts(tmp_path):
     )
     said, _ = process.communicate(timeout=120)
     assert process.returncode == 2 and "--answers" in said and only(tmp_path, "*") == protocol
+
+
+def test_a_manual_setting_left_over_from_a_later_step_is_recorded(tmp_path):
+    steps = "[{name: a, duration: 2 s}, {name: b, set: {washes: 5}, duration: 9 s}]"
+    protocol = with_steps(steps) + "\nmanual: {washes: {}}"
+    first = Rehearsal(protocol, tmp_path).run(Script([(during(2), ("stop",))])).archive
+    with open_archive(first) as archive:  # as if the operator had gone back to the first step
+        steps = [replace(step, outcome="redone") for step in archive.steps]
+        info = archive.info
+    first.unlink()
+    write_archive(
+        first, [], steps, run_id=info.run_id, provenance=info.provenance, status="aborted"
+    )
+    with open_archive(resume(first, make_report=False).archive) as archive:
+        assert [(s.name, s.settings["washes"].value) for s in archive.steps] == [("a", 5), ("b", 5)]

@@ -122,6 +122,8 @@ def test_a_shift_takes_earlier_edits_along(path):
         ("from: 9 s, to: 3 s, exclude: yes", "does not end after"),
         ("from: 3 s, exclude: yes", "not one whole correction"),
         ("channel: belt, add_breath: 2 h", "outside the recording"),
+        ("channel: belt, shift: 4.3 min", "out of the recording"),
+        ("channel: belt+other, remove_breath: 50 s", "there is no channel"),
         ("channel: blet, shift: 1 s", "Did you mean 'belt'"),
     ],
 )
@@ -240,3 +242,82 @@ def test_an_accelerometers_axes_are_named_together(shared, tmp_path):
     ]
     with respbench.load(write_archive(tmp_path / "a.h5", signals)) as run:
         assert len(run.breaths("x+y+z")) == pytest.approx(len(labels_s), abs=2)
+
+
+def test_a_span_left_out_is_told_apart_from_a_gap(tmp_path):
+    belt = np.where((TIME_S >= 90) & (TIME_S < 96), np.nan, BELT)
+    path = write_archive(tmp_path / "a.h5", [signal("belt", belt, 50), signal("other", BELT, 50)])
+    spans = (
+        "from: 40 s, to: 52 s, exclude: yes",
+        "channel: belt, from: 46 s, to: 64 s, exclude: yes",
+    )
+    corrected(path, *spans).close()
+    found = rows(build_report([path], analyses=["signal_health"]), "signal_health")
+    assert {(r["channel"], r["problem"]): r["affected_percent"] for r in found} == pytest.approx(
+        {("belt", "left out"): 20, ("belt", "gaps"): 5, ("other", "left out"): 10}
+    )
+
+
+def test_an_edit_where_no_breath_is_looked_for_is_warned_of(tmp_path):
+    signals = [signal("belt", BELT, 50), signal("volts", BELT, 50, "other")]
+    path = write_archive(tmp_path / "a.h5", signals, [step(1, "a", 0, 60)])
+    corrected(path, "channel: belt, remove_breath: 90 s", "channel: volts, add_breath: 9 s").close()
+    said = " ".join(build_report([path], analyses=["breaths"]).warnings)
+    assert "no step that is analysed at 90 s" in said and "kind other" in said
+
+
+def test_a_shift_takes_along_what_was_marked_on_axes_named_together(tmp_path):
+    path = write_archive(tmp_path / "a.h5", [signal(n, BELT, 50, "acceleration") for n in "xy"])
+    span = "channel: x+y, from: 40 s, to: 50 s, exclude: yes"
+    with corrected(path, span, "channel: x, shift: 5 s", "channel: y, shift: 5 s") as run:
+        assert [(s.start_s, s.stop_s) for s in run.parts[0].excluded("x+y")] == [(45, 55)]
+
+
+def test_a_correction_may_remake_a_computed_channel_from_a_new_one_but_not_from_itself(tmp_path):
+    formulas = json.dumps({"b": {"sum": ["a", "a"]}, "c": {"sum": ["b", "a"]}})
+    path = write_archive(
+        tmp_path / "a.h5", [signal("a", [1], 1)], provenance={"computed": formulas}
+    )
+    file = path.with_suffix(".corrections.yaml")
+    write(file, "computed: {new: {sum: [a, a, a]}, b: {sum: [new, a]}}")
+    with respbench.load(path) as run:
+        assert run.trace("c").samples.tolist() == [5]
+    write(file, "computed: {b: {sum: [c, a]}}")
+    with pytest.raises(respbench.InputError, match="'b' is made from itself"):
+        respbench.load(path)
+
+
+def test_corrections_to_only_one_part_are_noticed_and_cost_no_analysis(tmp_path):
+    second = two_parts(tmp_path, signal("belt", BELT, 50, "velocity"))
+    write(
+        tmp_path / "1.corrections.yaml",
+        """
+        computed: {twice: {sum: [belt, belt]}}
+        corrections: [{channel: belt, gain: -1, reason: crossed}]
+        specimen: A1
+        """,
+    )
+    write(tmp_path / "2.corrections.yaml", "specimen: B2")
+    with respbench.load(second) as run:
+        assert list(run.channels) == ["belt"] and run.facts.specimen == "B2"
+        said = " ".join(run.warnings)
+    assert "gain of belt" in said and "2.h5: this part has no channel 'twice'" in said
+    assert {row["step_number"] for row in rows(build_report([second]), "breaths")} == {1, 2}
+
+
+def test_a_damaged_part_beside_the_named_one_is_not_passed_over(tmp_path):
+    second = two_parts(tmp_path, signal("belt", BELT, 50, "velocity"))
+    second.write_bytes(second.read_bytes().replace(b"velocity", b"velocitx"))
+    with respbench.load(tmp_path / "1.h5") as run:
+        assert "2.h5: this archive is damaged" in run.warnings[0]
+
+
+def test_subjects_that_differ_only_by_case_are_named_and_can_be_made_one(tmp_path):
+    for i, subject in enumerate(("S01", "s01")):
+        write_archive(tmp_path / f"{i}.h5", [signal("belt", BELT, 50)], subject_id=subject)
+    assert "S01 and s01 differ only in letter case" in build_report([tmp_path]).warnings[0]
+    write(tmp_path / "1.corrections.yaml", "subject: S01")
+    listed = respbench.list_runs(tmp_path)
+    assert [row["subject"] for row in listed] == ["S01", "S01"] and not listed.warnings
+    files = respbench.export(tmp_path, tmp_path / "out", format="bids").files
+    assert {file.parent.parent.name for file in files if file.suffix == ".gz"} == {"sub-S01"}

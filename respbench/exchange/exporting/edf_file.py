@@ -179,6 +179,8 @@ def _annotation_fields(text_bytes: int) -> dict[str, object]:
 def _changes(signal: _WrittenSignal, record_s: float, duration_s: float) -> list[str]:
     info, rate_hz = signal.info, signal.per_record / record_s
     changes = [f"'{info.name}' is labelled '{signal.label}'."] * (signal.label != info.name)
+    if info.start_s * info.rate_hz < -1:
+        changes.append(f"EDF starts at zero, so '{info.name}' lacks its first {-info.start_s:g} s.")
     if abs(rate_hz - info.rate_hz) * duration_s > 0.49:
         changes.append(
             f"EDF cannot hold the {info.rate_hz:.8g} Hz of '{info.name}' exactly, so it has "

@@ -63,12 +63,11 @@ def _sources(
     """One open run at a time."""
     is_empty, notes = True, folder.notes
     for files in found.runs:
-        reason = {"withdrew": "the subject withdrew"}.get(
-            files.facts.left_out, files.facts.left_out
-        )
-        with files.open() as run:
+        left_out = files.facts.left_out
+        reason = "the subject withdrew" if left_out == "withdrew" else left_out
+        with files.open(even_if_left_out=True) as run:
             for part in run.parts:
-                name, source = part.archive.path.name, ExportSource.of(part, run.facts)
+                name, source = part.archive.path.name, ExportSource.of(part, run)
                 if reason and not even_if_left_out:
                     notes.append(f"{name} was left out: {reason}.")
                 elif not source.channels:

@@ -10,8 +10,8 @@ import numpy as np
 from respbench.analysis.arrays import Floats
 from respbench.archive.records import Answer, Event, RunInfo, SignalInfo, StepRecord
 from respbench.config.text import without_home
-from respbench.dataset.facts import RunFacts
 from respbench.dataset.parts import Part
+from respbench.dataset.runs import Run
 
 BLOCK_SAMPLES = 1 << 16
 SIMULATED_NOTICE = "SIMULATED DATA: no real sensor or person was measured."
@@ -32,13 +32,19 @@ class ExportSource:
     specimen: Mapping[str, str]
 
     @classmethod
-    def of(cls, part: Part, facts: RunFacts) -> "ExportSource":
-        archive, state = part.archive, part.corrected
-        steps = state.steps if archive.steps else []
+    def of(cls, part: Part, run: Run) -> "ExportSource":
+        archive, state, facts = part.archive, part.corrected, run.facts
+        used = {step.record.id for step in run.steps(timed=False) if step.part is part}
+        steps = [  # a later part may have taken a step again
+            replace(step, outcome="redone")
+            if step.outcome == "done" and step.id not in used
+            else step
+            for step in (state.steps if archive.steps else ())
+        ]
         return cls(
             part,
             archive.path.stem,
-            archive.info,
+            replace(archive.info, subject_id=facts.subject),
             [info for name, info in part.channels.items() if part.signal(name).count],
             [replace(step, reason=without_home(step.reason)) for step in steps],
             state.answers,

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 from pydantic import Field
 
-from respbench.analysis import detect_breaths
 from respbench.analysis.arrays import Floats
 from respbench.analysis.movements import MARGIN_S, Movement, find_movements, without_movements
 from respbench.analysis.rates import WindowRates, breath_periods_s, window_rates
@@ -118,7 +117,7 @@ def _night(step: Step, options: RollOptions, to_pa: float) -> Night:
     late_s = trace.start_s - start_s  # a link may begin after the step
     found = find_movements(trace.samples, trace.rate_hz, options.factor)
     still = without_movements(trace.samples, trace.rate_hz, found)
-    breaths = detect_breaths(still, trace.rate_hz, kind=trace.kind).shifted(late_s)
+    breaths = step.breaths_in(options.channel, still).shifted(-start_s)
     times_s, shown = trace.times_s - start_s, round(_SHOWN_S * trace.rate_hz)
     return Night(
         step.name,

@@ -196,20 +196,40 @@ def test_an_anonymous_export_has_no_date_and_no_free_text(tmp_path, name):
         Answer(0, NO_STEP, "height", 180.0, "cm"),
         Answer(0, NO_STEP, "remark", "Ada's sister"),
         Answer(0, NO_STEP, "birth_year", 1915.0),
+        Answer(0, NO_STEP, "last_visit", 20260103.0),
     ]
     chest = signal("chest", CHEST, 100, properties={"load": "160 ohm", "made_by": "Ada"})
+    rest = step(1, "rest", 1, 5, nurse="Ada", day="2026-01-05", room="A")
     path = write_archive(
-        tmp_path / "Ada_20260105.h5", [chest], [step(1, "rest", 1, 5)], answers,
+        tmp_path / "Ada_20260105.h5", [chest], [rest], answers,
         [Event(2.5, 0, "note", "Ada coughed")], subject_id="S01", run_id="a",
     )  # fmt: skip
     fixes = "[{answer: remark, value: Ada's aunt, reason: Ada said so on 2026-01-06}]"
-    write(path.with_suffix(".corrections.yaml"), f"corrections: {fixes}")
+    fixes = fixes.replace("]", ", {step: 1, setting: room, value: Ada's office, reason: moved}]")
+    write(path.with_suffix(".corrections.yaml"), f"corrections: {fixes}\nspecimen: Adas-belt")
     export(tmp_path / "out", name, path, "--anonymous")
     files = [file for file in (tmp_path / "out").rglob("*") if file.is_file()]
     text = b" ".join(f.name.encode() + f.read_bytes() for f in files if f.suffix != ".gz")
     text = re.sub(rb"[0-9a-f]{16,}|\.\d{6,}", b"", text)  # checksums and samples
     assert not re.search(rb"Ada|2026|1915|05\.01\.26", text)
     assert b"rest" in text and b"S01" in text and (name in ("edf", "mat") or b"180" in text)
+
+
+def test_a_step_that_a_later_part_took_again_is_not_exported_as_done(tmp_path):
+    for name, info in (("1", {"status": "aborted"}), ("2", {"continues": "1"})):
+        chest, steps = signal("chest", CHEST, 100), [step(1, "rest", 1, 5)]
+        write_archive(tmp_path / f"{name}.h5", [chest], steps, run_id=name, **info)
+    export(tmp_path / "out", "csv", tmp_path)
+    first, second = ((tmp_path / f"out/{name}_steps.csv").read_text("utf-8") for name in "12")
+    assert ",redone," in first and ",done," in second
+
+
+def test_a_reason_keeps_no_home_folder_and_edf_says_what_a_shift_cuts_off(tmp_path):
+    path = write_archive(tmp_path / "a.h5", [signal("chest", CHEST, 100)])
+    fix = "{channel: chest, shift: -2 s, reason: see /home/ada/log.txt}"
+    write(path.with_suffix(".corrections.yaml"), f"corrections: [{fix}]")
+    assert "lacks its first 2 s" in export(tmp_path / "out", "edf", path)
+    assert b"see ~/log.txt" in (tmp_path / "out/a.edf").read_bytes()
 
 
 def test_edf_says_when_an_outlier_flattens_a_channel(tmp_path):
