@@ -94,7 +94,7 @@ _COLUMNS = (
 )
 
 
-class _Sine(NamedTuple):
+class _FittedSine(NamedTuple):
     step: Step
     motion: Paired
     burst: Burst
@@ -106,7 +106,7 @@ class _Sine(NamedTuple):
         return 1 / self.burst.period_s
 
 
-class Sweep(NamedTuple):
+class SweptResponse(NamedTuple):
     """The sines under one condition, by rising frequency. A phase that is lost in noise is NaN."""
 
     condition: str
@@ -120,7 +120,7 @@ class Sweep(NamedTuple):
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FrequencyResponse(common.SensorResult):
     rows: Sequence[Row]
-    sweeps: Sequence[Sweep]
+    sweeps: Sequence[SweptResponse]
 
 
 def measure(run: Run, options: SensorOptions, method: Method) -> FrequencyResponse:
@@ -160,7 +160,7 @@ def measure(run: Run, options: SensorOptions, method: Method) -> FrequencyRespon
     )
 
 
-def _sines(step: Step, motion: Paired) -> list[_Sine]:
+def _sines(step: Step, motion: Paired) -> list[_FittedSine]:
     bursts = find_bursts(read_cycles(motion, cycle_spans(motion, _SMALLEST_SINE)))
     sines = [sine for burst in bursts if (sine := _fit(step, motion, burst))]
     # Between two frequencies of a sweep lies a cycle that is partly of each.
@@ -170,17 +170,17 @@ def _sines(step: Step, motion: Paired) -> list[_Sine]:
     return sines
 
 
-def _fit(step: Step, motion: Paired, burst: Burst) -> _Sine | None:
+def _fit(step: Step, motion: Paired, burst: Burst) -> _FittedSine | None:
     """The last cycles of the burst. The first of three or more holds the start, and is left out."""
     period = burst.period_s * motion.rate_hz
     cycles = min(burst.cycles - (burst.cycles > 2), max(int(MAX_SINE_SAMPLES / period), 1))
     stop = (burst.start_s - motion.start_s) * motion.rate_hz + burst.cycles * period
     span = max(round(stop - cycles * period), 0), min(round(stop), motion.count)
     fit = fit_sines(motion.stimulus(*span), motion.signal(*span), 1 / period)
-    return _Sine(step, motion, burst, cycles, fit) if fit else None
+    return _FittedSine(step, motion, burst, cycles, fit) if fit else None
 
 
-def _condition(sine: _Sine, sines: Sequence[_Sine]) -> str:
+def _condition(sine: _FittedSine, sines: Sequence[_FittedSine]) -> str:
     return ", ".join(
         f"{name} {format_quantity(*setting)}"
         for name, setting in sine.motion.conditions.items()
@@ -188,7 +188,7 @@ def _condition(sine: _Sine, sines: Sequence[_Sine]) -> str:
     )
 
 
-def _sweep(condition: str, sines: Sequence[_Sine], setup: SensorSetup) -> Sweep:
+def _sweep(condition: str, sines: Sequence[_FittedSine], setup: SensorSetup) -> SweptResponse:
     hz = np.array([sine.frequency_hz for sine in sines])
     gains, phases = np.abs([sine.fit.gain for sine in sines]), np.full(len(sines), np.nan)
     is_sure = gains > _SURE_SES * np.array([sine.fit.gain_se for sine in sines])
@@ -199,7 +199,7 @@ def _sweep(condition: str, sines: Sequence[_Sine], setup: SensorSetup) -> Sweep:
     if is_sure[0]:
         flat, repeats = _flattened(hz, gains, setup), alike(hz, 0.01)
         cutoff = cutoff_hz(*np.array([(hz[own].mean(), flat[own].mean()) for own in repeats]).T)
-    return Sweep(condition, hz, gains, phases, is_inverted, cutoff)
+    return SweptResponse(condition, hz, gains, phases, is_inverted, cutoff)
 
 
 def _flattened(hz: Floats, gains: Floats, setup: SensorSetup) -> Floats:
@@ -207,7 +207,7 @@ def _flattened(hz: Floats, gains: Floats, setup: SensorSetup) -> Floats:
     return gains / hz if setup.kind in INTEGRATED_KINDS else gains
 
 
-def _row(sine: _Sine, sweep: Sweep, place: int) -> Row:
+def _row(sine: _FittedSine, sweep: SweptResponse, place: int) -> Row:
     gain, phase = float(sweep.gains[place]), float(sweep.phases_deg[place])
     is_lost = np.isnan(sweep.phases_deg[[0, place]]).any()
     return {
@@ -223,7 +223,7 @@ def _row(sine: _Sine, sweep: Sweep, place: int) -> Row:
     }
 
 
-def _bandwidth_row(sweep: Sweep) -> dict[str, Cell]:
+def _bandwidth_row(sweep: SweptResponse) -> dict[str, Cell]:
     lowest, highest = sweep.frequencies_hz[[0, -1]].tolist()
     reason = f"the gain has not fallen by 3 dB at {highest:.3g} Hz, where the sweep ends"
     if np.isnan(sweep.phases_deg[0]):
@@ -240,9 +240,12 @@ def _bandwidth_row(sweep: Sweep) -> dict[str, Cell]:
 
 
 def _warnings(
-    sines: Sequence[_Sine], sweeps: Sequence[Sweep], skipped: Sequence[Step], setup: SensorSetup
+    sines: Sequence[_FittedSine],
+    sweeps: Sequence[SweptResponse],
+    skipped: Sequence[Step],
+    setup: SensorSetup,
 ) -> Iterator[GradedWarning]:
-    def at(chosen: Sequence[_Sine]) -> str:
+    def at(chosen: Sequence[_FittedSine]) -> str:
         return some_of(f"{sine.frequency_hz:.3g}" for sine in chosen) + " Hz"
 
     if skipped:

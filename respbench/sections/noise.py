@@ -211,6 +211,11 @@ def _warnings(rest: _Rest, floor: NoiseFloor, setup: SensorSetup) -> Iterator[Gr
             "and not from the sensor.",
             "Shield the leads, or give a 'bandwidth' under 50 Hz.",
         )
+    if rest.duration_s < _LONG_ENOUGH_S:
+        yield GradedWarning(
+            f"its rest lasts only {rest.duration_s:.2g} s, so its slow noise is missed.",
+            "Record a minute of rest.",
+        )
     if rest.follows_a_move:
         yield GradedWarning(
             "its rest follows a move, so the drift includes its recovery from that.",

@@ -102,7 +102,7 @@ _MOVE_COLUMNS = (
 )
 
 
-class _Move(NamedTuple):
+class _StepSpan(NamedTuple):
     """Samples of one step: from the level before it, to the end of the hold after it."""
 
     motion: Paired
@@ -120,8 +120,8 @@ class _Move(NamedTuple):
         return self.motion.stimulus(*span), self.motion.signal(*span)
 
 
-class _Measured(NamedTuple):
-    move: _Move
+class _MeasuredStep(NamedTuple):
+    move: _StepSpan
     shape: StepShape
 
     @property
@@ -146,7 +146,7 @@ def measure(run: Run, options: SensorOptions, method: Method) -> StepResponse:
     if not moves:
         raise no_motion(setup, "steps that are held for longer than they take")
     moves = [moves[i] for i in spread(len(moves), _MAX_MOVES)]
-    found = [_Measured(move, shape) for move in moves if (shape := _measure(move))]
+    found = [_MeasuredStep(move, shape) for move in moves if (shape := _measure(move))]
     if not found:
         raise NotMeasurableError(
             f"'{setup.channel}' is missing, or lost in its noise, in every step"
@@ -185,7 +185,7 @@ def measure(run: Run, options: SensorOptions, method: Method) -> StepResponse:
     )
 
 
-def _moves(motion: Paired) -> Iterator[_Move]:
+def _moves(motion: Paired) -> Iterator[_StepSpan]:
     for (start, left), (arrives, stop) in pairwise(motion.holds.tolist()):
         if stop - arrives < max(arrives - left, MIN_HOLD_SAMPLES):
             continue
@@ -193,10 +193,10 @@ def _moves(motion: Paired) -> Iterator[_Move]:
         path = fill_gaps(motion.stimulus(left - 1, arrives + 1))
         if abs(path[-1] - path[0]) > np.ptp(path) / 2:
             first = left - level_samples(left - start, motion.rate_hz)
-            yield _Move(motion, first, left - 1, arrives, stop)
+            yield _StepSpan(motion, first, left - 1, arrives, stop)
 
 
-def _measure(move: _Move) -> StepShape | None:
+def _measure(move: _StepSpan) -> StepShape | None:
     x, y = move.read()
     leaves, arrives = move.leaves - move.first, move.arrives - move.first
     missing = ~np.isfinite(x + y)
@@ -222,7 +222,7 @@ def _cells(shapes: Sequence[StepShape]) -> dict[str, Cell]:
     }
 
 
-def _row(found: _Measured) -> Row:
+def _row(found: _MeasuredStep) -> Row:
     shape = found.shape
     return _cells([shape]) | {
         "time_s": found.move.time_s,
@@ -234,7 +234,7 @@ def _row(found: _Measured) -> Row:
     }
 
 
-def _warnings(cells: Row, found: Sequence[_Measured], moves: int) -> Iterator[GradedWarning]:
+def _warnings(cells: Row, found: Sequence[_MeasuredStep], moves: int) -> Iterator[GradedWarning]:
     if bounded := [name for name in ("rise", "fall") if cells[f"{name}_is_upper_bound"] is True]:
         samples = np.median([own.shape.stimulus_rise_s * own.move.motion.rate_hz for own in found])
         cause, remedy = (
@@ -262,7 +262,7 @@ def _warnings(cells: Row, found: Sequence[_Measured], moves: int) -> Iterator[Gr
         )
 
 
-def _curves(found: _Measured) -> tuple[Curves, Curves]:
+def _curves(found: _MeasuredStep) -> tuple[Curves, Curves]:
     move, shape = found
     (x, y), leaves = move.read(), move.leaves - move.first
     times_s = (np.arange(len(x)) - leaves) / move.motion.rate_hz

@@ -51,6 +51,12 @@ def test_hum_is_laid_to_the_wiring_and_a_bandwidth_leaves_it_out(tmp_path):
     assert cells(row, "rms", "limited_by") == [pytest.approx(0.002, rel=0.05), ""]
 
 
+def test_a_short_rest_and_one_after_a_move_are_warned_of(tmp_path):
+    x = np.r_[triangles(2), np.zeros(800)]
+    short, late = analysed(tmp_path, "noise", x, x + noise(x, 0.01)).warnings
+    assert "rest lasts only" in short and "follows a move" in late
+
+
 def test_a_sensor_that_never_rests_has_no_noise_figure(tmp_path):
     assert "no rests" in analysed(tmp_path, "noise", X[20000:], Y[20000:]).warnings[0]
 

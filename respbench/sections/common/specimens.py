@@ -44,7 +44,7 @@ _COLUMNS = (
 
 
 @dataclass
-class _Compared:
+class _ComparedFigure:
     """One figure in one unit: by batch and then by specimen, its value in each run."""
 
     name: str
@@ -105,14 +105,14 @@ def _in_batch(row: Row) -> str:
     return (f"in batch {row['batch']}" if row["batch"] else "specimens") + bound
 
 
-def _compare(results: SensorResults[ItsResult], column: Column) -> list[_Compared]:
+def _compare(results: SensorResults[ItsResult], column: Column) -> list[_ComparedFigure]:
     """In the first run's unit. Runs whose unit is of another kind are kept apart."""
-    found: list[_Compared] = []
+    found: list[_ComparedFigure] = []
     for facts, result in results:
         unit, batch = result.unit_of(column), batch_of(facts)
         own = next((own for own in found if is_convertible(unit, own.unit)), None)
         if own is None:
-            found.append(own := _Compared(result.name_of(column), column.heading, unit))
+            found.append(own := _ComparedFigure(result.name_of(column), column.heading, unit))
         cell = result.cells[column.name]
         value = cell * conversion(unit, own.unit)[0] if isinstance(cell, float | int) else math.nan
         own.batches.setdefault(batch, defaultdict(list))[facts.specimen].append(value)
@@ -121,7 +121,7 @@ def _compare(results: SensorResults[ItsResult], column: Column) -> list[_Compare
     return [own for own in found if any(np.isfinite(own.values(b)).any() for b in own.batches)]
 
 
-def _row(compared: _Compared, batch: str) -> dict[str, Cell]:
+def _row(compared: _ComparedFigure, batch: str) -> dict[str, Cell]:
     values = compared.values(batch)
     mean, sd, count = known_mean(values), known_sd(values), int(np.isfinite(values).sum())
     remarks = [AT_MOST] * (batch in compared.bounded)
@@ -140,7 +140,7 @@ def _row(compared: _Compared, batch: str) -> dict[str, Cell]:
     }
 
 
-def _draw(compared: Sequence[_Compared], figure: "matplotlib.figure.Figure") -> None:
+def _draw(compared: Sequence[_ComparedFigure], figure: "matplotlib.figure.Figure") -> None:
     every = sorted({batch for own in compared for batch in own.batches})
     panels = plotting.panels(figure, len(compared), _PANELS_IN_A_ROW)
     for axes, own in zip(panels, compared, strict=True):

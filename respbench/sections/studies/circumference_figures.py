@@ -11,7 +11,12 @@ from respbench.dataset.runs import Step
 from respbench.reports import plotting
 from respbench.reports.model import Figure, Missing
 from respbench.sections.common import bench
-from respbench.sections.studies.circumference_tables import Calibrated, Excerpt, Point, Results
+from respbench.sections.studies.circumference_tables import (
+    Calibrated,
+    Point,
+    Results,
+    StrokeExcerpt,
+)
 
 if TYPE_CHECKING:
     import matplotlib.figure
@@ -19,7 +24,7 @@ if TYPE_CHECKING:
 _CYCLES_SHOWN = 2
 
 
-def excerpt(step: Step, channel: str, point: Point) -> Excerpt:
+def excerpt(step: Step, channel: str, point: Point) -> StrokeExcerpt:
     assert not isinstance(point.found, Missing)
     strokes, sign = point.found.strokes, -1 if point.found.reversed_wiring else 1
     from_s = point.found.start_s + max(strokes.onset_s[0] - strokes.period_s / 4, 0)
@@ -32,7 +37,7 @@ def excerpt(step: Step, channel: str, point: Point) -> Excerpt:
     shift_s = point.found.start_s - step.record.start_s
     title = f"{point.label}, inverted" if sign < 0 else point.label
     onset_s, peak_s = strokes.onset_s + shift_s, strokes.peak_s + shift_s
-    return Excerpt(title, trace.unit, times_s, samples, onset_s, peak_s)
+    return StrokeExcerpt(title, trace.unit, times_s, samples, onset_s, peak_s)
 
 
 def figures(results: Results, limit_mm: float | None) -> list[Figure]:
@@ -95,7 +100,7 @@ def _draw_line(
     error_axes.set(xlabel="ΔC by tape (mm)", ylabel="Calculated − tape (mm)")
 
 
-def _draw_excerpts(excerpts: Sequence[Excerpt], figure: "matplotlib.figure.Figure") -> None:
+def _draw_excerpts(excerpts: Sequence[StrokeExcerpt], figure: "matplotlib.figure.Figure") -> None:
     for axes, shown in zip(plotting.panels(figure, len(excerpts), 2), excerpts, strict=True):
         scale, unit = (1000, "mV") if shown.unit == "V" else (1, shown.unit)
         plotting.plot_trace(axes, shown.times_s, scale * shown.samples)

@@ -72,7 +72,7 @@ class Point:
 
 
 @dataclass(frozen=True)
-class Excerpt:
+class StrokeExcerpt:
     """A few cycles of a step, ready to draw."""
 
     title: str
@@ -91,7 +91,7 @@ class Calibrated:
     budget: Budget  # of R
     fitted: Sequence[Point]
     tested: Sequence[Point]
-    excerpts: Sequence[Excerpt]
+    excerpts: Sequence[StrokeExcerpt]
 
     @property
     def is_in_volt_seconds(self) -> bool:

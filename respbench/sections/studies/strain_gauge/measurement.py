@@ -131,5 +131,6 @@ def _drift(
         baseline = 100 * (last_least / least - 1) if is_whole else Missing(_ZEROED)
         changes = len(ends.first), baseline, 100 * (last_swing / swing - 1)
         cells = dict(zip(names, changes, strict=True))
-    cells |= {"cycles": len(log), "strain_percent": 100 * known_mean(log.travel) / length_mm}
+    stroke_mm = steps[0].setting("displacement", "mm", requested=True) or known_mean(log.travel)
+    cells |= {"cycles": len(log), "strain_percent": 100 * stroke_mm / length_mm}
     return np.column_stack([log.least, log.greatest]) * conversion(setup.unit, "ohm")[0], cells
