@@ -139,3 +139,13 @@ def test_a_rough_log_gives_figures_or_reasons_and_never_a_fault(tmp_path, seed):
     values = figures(report).values()
     assert values or report.warnings
     assert all(isinstance(value, Missing) or math.isfinite(value) for value in values)
+
+
+@pytest.mark.parametrize("motion", ["motion: triangle, speed: 2 mm/s", "motion: steps, hold: 2 s"])
+def test_check_says_beforehand_that_triangles_give_no_step_response(tmp_path, motion):
+    (path := tmp_path / "p.yaml").write_text(
+        "name: p\nsample_rate: 100 Hz\nrecord: [sensor]\nreport: [{analysis: step_response}]\n"
+        f"steps: [{{name: a, duration: 2 cycles, set: {{displacement: 2 mm, {motion}}}}}]"
+    )
+    said = " ".join(respbench.check(path, "simulated").warnings)
+    assert ("no step_response analysis" in said) == ("triangle" in motion)
