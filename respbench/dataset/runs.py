@@ -190,6 +190,8 @@ class Run:
         """Close its archives."""
         for part in self.parts:
             part.archive.close()
+        for step in self._steps:  # a step and its run hold each other, so neither is freed soon
+            step._remembered.clear()
 
     @property
     def corrections(self) -> list[str]:
