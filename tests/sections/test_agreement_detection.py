@@ -96,6 +96,12 @@ def test_limits_on_pauses_pass_only_once_there_was_a_hold(tmp_path):
     assert outcomes(judged(tmp_path, held, limits=limits))["false pauses"] == "fail"
 
 
+def test_a_dead_sensor_does_not_pass_for_inventing_nothing(tmp_path):
+    limits = {"max_invented": 0, "max_extra": 0}
+    found = judged(tmp_path, 0 * VOLUME, without(slice(50, 58)), limits=limits)
+    assert (found.report.verdict, "shows nothing" in found.warnings) == ("incomplete", True)
+
+
 def test_a_hold_may_be_a_phase_of_its_own(tmp_path):
     start_s, stop_s = PERSON.edges_s[[70, 78]]
     steps = [step(1, "rest", 0, start_s), step(2, "hold", start_s, stop_s)]

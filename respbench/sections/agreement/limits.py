@@ -42,6 +42,10 @@ _VARY_THE_DEPTH = (
     "A guess made with no sensor would meet it too, and the sensor is not shown to beat that "
     "guess. Vary the depth: ask for shallow, usual and deep breaths throughout each phase."
 )
+_SILENT = (
+    "The sensor missed most of the breaths, and one that shows nothing makes no errors. Look at "
+    "the worst stretch, or say with min_sensitivity how many it may miss."
+)
 _ADD_A_HOLD = "The reference never paused. Add a breath hold of 15 s or more to the protocol."
 _RATE_IN_A_PAUSE = (
     "The sensor showed breaths while the reference paused, which a rate's error does not count. "
@@ -60,32 +64,32 @@ def judge_limits(limits: AgreementLimits, findings: Findings) -> list[Limit]:
     """A limit that is met stays unproven if the data are few, or if a guess would do as well."""
     volumes = {(pool.phase, pool.channel): pool for pool in findings.volumes}
     rates = {(pool.phase, pool.channel): pool for pool in findings.rates}
-    by_channel: dict[str, list[_Judged]] = defaultdict(list)
+    made: list[Limit] = []
     for channel in findings.channels:
         own = [tally for tally in findings.tallies if tally.channel == channel]
+        judged: list[_Judged] = []
         for tally in own:
             place = tally.phase, channel
-            judged = [
-                *_of_rate(limits, rates[place], tally),
-                *_of_volume(limits, volumes.get(place), tally),
-                *_of_breaths(limits, tally),
-                *_of_pauses(limits, tally, any(each.pauses for each in own)),
-            ]
-            by_channel[channel] += judged
-    return [
-        limit
-        for channel, judged in by_channel.items()
-        for limit in _beside_a_guess(judged, findings, channel)
-    ]
+            judged += _of_rate(limits, rates[place], tally)
+            judged += _of_volume(limits, volumes.get(place), tally)
+            judged += _of_breaths(limits, tally)
+            judged += _of_pauses(limits, tally, any(each.pauses for each in own))
+        made += _beside_no_sensor(judged, findings, channel, limits) if judged else ()
+    return made
 
 
-def _beside_a_guess(judged: Sequence[_Judged], findings: Findings, channel: str) -> Iterator[Limit]:
-    """Timing is in evidence once a guess fails any of the limits. Volume needs its own evidence."""
+def _beside_no_sensor(
+    judged: Sequence[_Judged], findings: Findings, channel: str, limits: AgreementLimits
+) -> Iterator[Limit]:
+    """With no sensor one may guess, or say nothing. Timing is in evidence once a guess fails any
+    of the limits, but volume needs evidence of its own."""
     rates, _, tally = findings.over_all_phases(channel)
-    in_doubt = all(each.guess_meets for each in judged) and not _follows_timing(rates, tally)
+    may_miss = limits.min_sensitivity_percent is not None or limits.max_missed is not None
+    is_silent = tally.missed > tally.matched and not may_miss
+    guessable = all(each.guess_meets for each in judged) and not _follows_timing(rates, tally)
     for each in judged:
-        guessable = in_doubt and not each.is_volume and not each.limit.unproven
-        yield replace(each.limit, unproven=_VARY_THE_RATE) if guessable else each.limit
+        doubt = _VARY_THE_RATE if guessable and not each.is_volume else ""
+        yield replace(each.limit, unproven=_SILENT if is_silent else each.limit.unproven or doubt)
 
 
 def _follows_timing(rates: Pool, tally: Tally) -> bool:
