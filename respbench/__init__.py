@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from respbench.api.archives import verify as verify
     from respbench.api.checking import check as check
     from respbench.api.demonstration import demo as demo
+    from respbench.api.desktop.launch import desktop as desktop
     from respbench.api.doctor import doctor as doctor
     from respbench.api.emulating import emulate as emulate
     from respbench.api.exporting import export as export
@@ -42,6 +43,7 @@ _HOMES = {
     "RunEndedEarlyError": "respbench.api.running",
     "check": "respbench.api.checking",
     "demo": "respbench.api.demonstration",
+    "desktop": "respbench.api.desktop.launch",
     "doctor": "respbench.api.doctor",
     "emulate": "respbench.api.emulating",
     "export": "respbench.api.exporting",

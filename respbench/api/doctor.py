@@ -37,6 +37,7 @@ _RATE_HZ = 1000.0
 _COLUMNS = (
     "channel", "input", "kind", "mean", "sd", "unit", "raw_min", "raw_max", "raw_unit", "remark",
 )  # fmt: skip
+CHANNEL_HEADINGS = ("channel", "input", "kind", "mean", "SD", "raw span", "remark")
 
 Row = tuple[Value, ...]
 
@@ -62,12 +63,11 @@ class DoctorResult:
         for row in self.instruments:
             lines.append(f"{row['instrument']}: {'' if row['ok'] else 'FAILED. '}{row['message']}")
         if self.channels:
-            heading = ("channel", "input", "kind", "mean", "SD", "raw span", "remark")
-            lines += ["", columns(heading, map(_shown, self.channels))]
+            lines += ["", columns(CHANNEL_HEADINGS, map(channel_cells, self.channels))]
         return "\n".join(lines)
 
 
-def _shown(row: Mapping[str, Value]) -> Row:
+def channel_cells(row: Mapping[str, Value]) -> Row:
     figures = ("", "", "")
     if row["mean"] is not None:
         span = f"{row['raw_min']:.4g} to {row['raw_max']:.4g} {row['raw_unit']}"

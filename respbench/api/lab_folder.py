@@ -6,6 +6,7 @@ from pathlib import Path
 
 from respbench.api.arguments import PathLike
 from respbench.api.describe import columns
+from respbench.api.desktop.shortcuts import write_shortcut
 from respbench.api.json_schemas import protocol_schema, rig_schema
 from respbench.archive.disk import require_folder
 from respbench.config.catalogue import shipped_files
@@ -14,6 +15,8 @@ from respbench.config.rig import ROLES, SHIPPED_RIGS
 from respbench.instruments.drivers import DRIVERS
 from respbench.protocols.schema import SHIPPED_PROTOCOLS
 from respbench.sections.catalogue import ANALYSES
+
+PROTOCOLS_FOLDER, RIGS_FOLDER = "protocols", "config"
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class Shipped:
 class InitResult:
     written: list[Path]
     kept: list[Path]  # were there already, and are left as they were
+    shortcut: Path | None = None
 
 
 def list_shipped() -> Shipped:
@@ -61,14 +65,16 @@ def list_shipped() -> Shipped:
     return Shipped(described(SHIPPED_PROTOCOLS), described(SHIPPED_RIGS), drivers, ANALYSES.names())
 
 
-def init(folder: PathLike) -> InitResult:
+def init(folder: PathLike, *, shortcut: bool = False) -> InitResult:
     """Copy the shipped protocols and rigs into a lab's folder, with schemas for editors.
 
     Args:
         folder: The lab's folder. Of the files that it holds, only the schemas are replaced.
+        shortcut: Also leave, or renew, a file that opens the front door with a double click.
 
     Returns:
-        The files that were `written`, and those that were there already and were `kept`.
+        The files that were `written`, and those that were there already and were `kept`;
+        and the path of the `shortcut`.
 
     Example:
         >>> Path("lab/protocols/em-bench.yaml") in init("lab").written
@@ -78,8 +84,8 @@ def init(folder: PathLike) -> InitResult:
     require_folder(folder)
     written, kept = [], []
     for shipped, target, name, schema in (
-        (SHIPPED_PROTOCOLS, folder / "protocols", "protocol.schema.json", protocol_schema()),
-        (SHIPPED_RIGS, folder / "config", "rig.schema.json", rig_schema()),
+        (SHIPPED_PROTOCOLS, folder / PROTOCOLS_FOLDER, "protocol.schema.json", protocol_schema()),
+        (SHIPPED_RIGS, folder / RIGS_FOLDER, "rig.schema.json", rig_schema()),
     ):
         target.mkdir(parents=True, exist_ok=True)
         (target / name).write_text(json.dumps(schema, indent=1), encoding="utf-8")
@@ -93,4 +99,4 @@ def init(folder: PathLike) -> InitResult:
             copy.parent.mkdir(exist_ok=True)
             copy.write_text(hint + source.read_text(encoding="utf-8"), encoding="utf-8")
             written.append(copy)
-    return InitResult(written, kept)
+    return InitResult(written, kept, write_shortcut(folder) if shortcut else None)

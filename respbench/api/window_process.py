@@ -9,8 +9,14 @@ from typing import IO
 from respbench.config.errors import InputError, Problem, import_extra
 
 
-def start_window(command: Sequence[str], complaints: IO[bytes]) -> "subprocess.Popen[bytes]":
-    """With pipes both ways. What it prints goes to `complaints`."""
+def start_window(
+    command: Sequence[str], complaints: IO[bytes], *, has_console: bool = True
+) -> "subprocess.Popen[bytes]":
+    """With pipes both ways. What it prints goes to `complaints`.
+
+    On Windows, closing a console ends every process that `has_console`.
+    """
+    flags = ["CREATE_NEW_PROCESS_GROUP", *["CREATE_NO_WINDOW"] * (not has_console)]
     return subprocess.Popen(
         command,
         stdin=subprocess.PIPE,
@@ -19,8 +25,19 @@ def start_window(command: Sequence[str], complaints: IO[bytes]) -> "subprocess.P
         env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
         # A group of its own, so that Ctrl-C reaches only the process that started it.
         start_new_session=True,
-        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        creationflags=sum(getattr(subprocess, flag, 0) for flag in flags),
     )
+
+
+def take_pipes() -> tuple[IO[bytes], IO[bytes]]:
+    """In the process that was started: its pipes from and to the starter."""
+    # Copies, so that nothing that a library prints can get among the messages.
+    pipes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    # On Windows, SciPy's libraries look at the standard input as they load, and would wait for ever
+    # behind a read of the same pipe.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    return pipes
 
 
 def why_not_started(complaints: str, otherwise: str) -> InputError:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from respbench.acquisition.console import input_is_null
 from respbench.api.live.messages import Outcome, Tone
 from respbench.api.live.process import NotStartedError
 from respbench.api.live.window_interface import WindowInterface
@@ -13,7 +14,7 @@ from respbench.config.errors import RespbenchError
 
 ATTENDED_LINGER_S = 600.0
 UNATTENDED_LINGER_S = 2.0
-_VERDICTS: dict[str, tuple[str, Tone]] = {
+VERDICTS: dict[str, tuple[str, Tone]] = {
     "pass": ("PASS: every limit is met", "good"),
     "fail": ("FAIL: a limit is not met", "bad"),
     "incomplete": ("INCOMPLETE: part of the run or its report is missing", "bad"),
@@ -21,10 +22,10 @@ _VERDICTS: dict[str, tuple[str, Tone]] = {
 }
 
 
-def open_window(otherwise: str) -> WindowInterface:
+def open_window(otherwise: str, *, is_alone: bool = False) -> WindowInterface:
     """`otherwise` says what can be done without a window."""
     try:
-        return WindowInterface()
+        return WindowInterface(is_alone=is_alone)
     except NotStartedError as error:
         raise why_not_started(str(error), otherwise) from error
 
@@ -33,13 +34,13 @@ class RunWindow:
     """The window outlives the run, and for a person the command too, to show how it ended."""
 
     def __init__(self, *, attended: bool) -> None:
-        self.interface = open_window("leave out --window")
+        self.interface = open_window("leave out --window", is_alone=attended and input_is_null())
         self._attended = attended
         self._linger_s = ATTENDED_LINGER_S if attended else UNATTENDED_LINGER_S
         self._outcome: Outcome | None = None
 
     def conclude(self, archive: Path, report: ReportResult | None) -> None:
-        headline, tone = _VERDICTS[report.verdict] if report else ("Recorded", "plain")
+        headline, tone = VERDICTS[report.verdict] if report else ("Recorded", "plain")
         lines = (f"Archive: {archive}", *(report.warnings if report else ()))
         page = str(report.path.resolve()) if report else ""
         self._outcome = Outcome(headline, tone, lines, page, self._linger_s)

@@ -27,6 +27,7 @@ app = typer.Typer(
 
 _COMMANDS: dict[str, Callable[..., None]] = {
     "demo": run_commands.demo,
+    "desktop": rig_commands.desktop,
     "list": rig_commands.list_shipped,
     "init": rig_commands.init,
     "check": run_commands.check,

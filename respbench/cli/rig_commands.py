@@ -16,10 +16,27 @@ def list_shipped() -> None:
     typer.echo(respbench.list_shipped())
 
 
-def init(folder: Annotated[Path, typer.Argument(help="The lab's folder.")]) -> None:
+def desktop(
+    folder: Annotated[Path, typer.Argument(help="The lab's folder.")] = Path(),
+    screenshot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save its first picture, and exit.")
+    ] = None,
+) -> None:
+    """Open one window to run, resume, import, view and report from."""
+    respbench.desktop(folder, screenshot=screenshot)
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(help="The lab's folder.")],
+    shortcut: Annotated[
+        bool, typer.Option("--shortcut", help="Leave a file there that opens the front door.")
+    ] = False,
+) -> None:
     """Copy the shipped protocols and rigs, with schemas for editors."""
-    done = respbench.init(folder)
+    done = respbench.init(folder, shortcut=shortcut)
     typer.echo(f"Wrote {len(done.written)} files into {folder}.")
+    if done.shortcut:
+        typer.echo(f"To work without a terminal, double-click {done.shortcut}")
     if done.kept:
         typer.echo(f"Left as they were: {', '.join(path.name for path in done.kept)}")
     protocol, rig = folder / "protocols" / "em-bench.yaml", folder / "config" / "simulated.yaml"

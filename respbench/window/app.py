@@ -13,16 +13,12 @@ from PySide6.QtWidgets import QApplication
 
 from respbench.api.live.channel import warm_up
 from respbench.api.live.messages import HEARTBEAT_S, Backlog, Heartbeat, Outcome, read, write
+from respbench.api.window_process import take_pipes
 from respbench.window.main_window import MainWindow
 
 
 def main(on_open: Callable[[MainWindow], object] = lambda window: None) -> NoReturn:
-    # Copies, so that nothing that a library prints can get among the messages.
-    from_run, to_run = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)
-    # On Windows, SciPy's libraries look at the standard input as they load, and would wait for ever
-    # behind the listener's read of the same pipe.
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    from_run, to_run = take_pipes()
     sys.excepthook = _give_up
     inbox = Backlog()
 

@@ -13,7 +13,7 @@ from respbench.api.live import Action, Command, Progress
 from respbench.api.live.messages import Form
 from respbench.window.forms import FormPanel
 
-STOP_KEY, PACER_KEY = "F12", "F9"
+STOP_KEY, PACER_KEY, SOUND_KEY = "F12", "F9", "F10"
 STOP_AND_STAY, CLOSE_AND_GO_ON = "Stop the run", "Close, and go on in the terminal"
 _WITHDRAW = "End the run"
 
@@ -83,8 +83,8 @@ class CommandBar(QWidget):
                 wrong = f"the run has moved on: this now acts on step {self._step_number}"
                 self.panel.wrong.setText(wrong.capitalize())
 
-    def ask_before_closing(self) -> None:
-        choices = (STOP_AND_STAY, CLOSE_AND_GO_ON)
+    def ask_before_closing(self, *, has_terminal: bool) -> None:
+        choices = (STOP_AND_STAY, CLOSE_AND_GO_ON) if has_terminal else (STOP_AND_STAY,)
         self._ask("stop", Form(0, "The run is still going. Stop it?", choices=choices))
 
     def cancel(self) -> None:

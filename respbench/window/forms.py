@@ -4,7 +4,15 @@ from collections.abc import Callable
 
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QKeyEvent
-from PySide6.QtWidgets import QFrame, QHBoxLayout, QLineEdit, QPushButton, QScrollArea, QVBoxLayout
+from PySide6.QtWidgets import (
+    QFrame,
+    QHBoxLayout,
+    QLineEdit,
+    QPushButton,
+    QScrollArea,
+    QVBoxLayout,
+    QWidget,
+)
 
 from respbench.api.live.messages import Form
 from respbench.window import style
@@ -98,7 +106,7 @@ class FormPanel(QFrame):
             self._answer(self.form, typed)
 
 
-def scrolling(text: QFrame) -> QScrollArea:
+def scrolling(text: QWidget) -> QScrollArea:
     """However long a text is, it can all be read and it moves nothing else."""
     area = QScrollArea()
     area.setWidget(text)

@@ -15,16 +15,27 @@ from PySide6.QtWidgets import (
 )
 
 from respbench.api.live import Command, CueView, Ended, Event, LiveSamples, Progress, RunView
-from respbench.api.live.messages import Backlog, Depth, Form, NoForm, Outcome, Reply, Signals
+from respbench.api.live.messages import (
+    Backlog,
+    Depth,
+    Form,
+    NoForm,
+    NoTerminal,
+    Outcome,
+    Reply,
+    Signals,
+)
 from respbench.window import style
 from respbench.window.commands import PACER_KEY, STOP_KEY, CommandBar, keyed_button
 from respbench.window.forms import FormPanel
-from respbench.window.pacer import Pacer, SubjectScreen, picture
+from respbench.window.history_bar import HistoryBar
+from respbench.window.pacer import Pacer, PacerSound, SubjectScreen, picture
 from respbench.window.panels import AlarmBanner, Heading, Log, OutcomePanel, PlanList, rig_state
 from respbench.window.traces import Traces
 
 FRAME_MS = 40
 _MAX_GUESS_S = 0.3  # how far the traces scroll on with no word from the run
+_NO_SOUND = "No sound device was found. The pacer goes on without sound."
 
 
 class MainWindow(QWidget):
@@ -33,18 +44,20 @@ class MainWindow(QWidget):
         self._inbox, self._send = inbox, send
         self.progress: Progress | None = None
         self._progress_at = self._now_s = 0.0
+        self._past_s: float | None = None
         self._cue: CueView | None = None
         self._depth = ""
-        self._is_running = False
+        self._is_running, self._has_terminal = False, True
         self.setWindowTitle("respbench")
         self.setStyleSheet(style.SHEET)
-        self.heading, self.banner, self.traces = Heading(), AlarmBanner(), Traces()
+        self.heading, self.banner, self.history = Heading(), AlarmBanner(), HistoryBar()
+        self.traces = Traces(self.history.shift)
         self.plan, self.log, self.rig = (
             PlanList(),
             Log(),
             style.label(role="question", elastic=True),
         )
-        self.pacer, self.subject_screen = Pacer(), SubjectScreen()
+        self.pacer, self.subject_screen, self.sound = Pacer(), SubjectScreen(), PacerSound()
         self.stop = keyed_button("Stop", STOP_KEY, lambda: send(Command("stop")))
         self.stop.setObjectName("stop")
         self.commands = CommandBar(send, self._show_foremost, self._leave)
@@ -66,7 +79,12 @@ class MainWindow(QWidget):
         if (progress := self.progress) and not self._has_ended:
             guess_s = min(time.monotonic() - self._progress_at, _MAX_GUESS_S) * progress.speed
             self._now_s = max(self._now_s, progress.time_s + guess_s * (progress.speed < 20))
-            self.traces.draw(self._now_s, self.banner.alarms)
+        past_s = self.history.follow(self._now_s)
+        if not self._has_ended or past_s != self._past_s:
+            self.traces.draw(self._now_s, past_s, self.banner.alarms)
+        self._past_s = past_s
+        if self.sound.has_just_failed():
+            self.log.notice(Event(self._now_s, 0, "warning", _NO_SOUND))
         is_timed = progress is not None and progress.activity in ("settling", "recording")
         shown = picture(self._cue, self._depth if is_timed else "", self._now_s)
         self.pacer.setVisible(bool(shown.text) or (self.pacer.isVisible() and is_timed))
@@ -77,7 +95,7 @@ class MainWindow(QWidget):
     def closeEvent(self, event: QCloseEvent) -> None:
         if self._is_running:
             event.ignore()
-            self.commands.ask_before_closing()
+            self.commands.ask_before_closing(has_terminal=self._has_terminal)
         else:
             self._frames.stop()
             self.subject_screen.close()
@@ -90,6 +108,9 @@ class MainWindow(QWidget):
                 self._show_progress(message)
             case CueView():
                 self._cue = message
+                self.sound.cue(message, self._now_s)
+            case NoTerminal():
+                self._has_terminal = False
             case Depth(word):
                 self._depth = word
             case Event():
@@ -137,6 +158,7 @@ class MainWindow(QWidget):
         if event.kind in ("pause", "redo", "skip"):
             self._cue = None
         if event.kind == "alarm":
+            self.history.go_live()
             QApplication.beep()
             QApplication.alert(self)
 
@@ -172,6 +194,7 @@ class MainWindow(QWidget):
             self._forms.addWidget(page)
         toggle_pacer = keyed_button("Pacer", PACER_KEY, lambda: self.subject_screen.toggle(self))
         self.commands.row.addWidget(toggle_pacer)
+        self.commands.row.addWidget(self.sound.button)
         self._side = QWidget()
         side = QVBoxLayout(self._side)
         side.setContentsMargins(0, 0, 0, 0)
@@ -183,6 +206,7 @@ class MainWindow(QWidget):
         top.addWidget(self.heading, 1)
         top.addWidget(self.stop)
         left.addWidget(self.traces, 1)
+        left.addWidget(self.history)
         left.addWidget(self._forms)
         middle.addLayout(left, 76)
         middle.addWidget(self._side, 24)

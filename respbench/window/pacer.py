@@ -8,7 +8,9 @@ from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen
 from PySide6.QtWidgets import QWidget
 
 from respbench.api.live import CueView
+from respbench.api.live.sound import Speaker
 from respbench.window import style
+from respbench.window.commands import SOUND_KEY, keyed_button
 
 _DEPTHS = {"shallow": 0.4, "medium": 0.7, "deep": 1.0}
 _USUAL_DEPTH = 0.7
@@ -107,6 +109,33 @@ class SubjectScreen(Pacer):
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
         self.setWindowState(self.windowState() ^ Qt.WindowState.WindowFullScreen)
+
+
+class PacerSound:
+    """A tone at each cue, for a subject who cannot watch a screen. It starts switched off."""
+
+    def __init__(self) -> None:
+        self.button = keyed_button("Sound off", SOUND_KEY, self._toggle)
+        self._speaker = Speaker()
+        self._is_on = False
+
+    def cue(self, cue: CueView, now_s: float) -> None:
+        if self._is_on and now_s - cue.time_s < _LATE_CUE_S:
+            self._speaker.play(cue.word)
+
+    def has_just_failed(self) -> bool:
+        if has_failed := self._is_on and self._speaker.has_failed:
+            self._switch(False, "No sound")
+        return has_failed
+
+    def _toggle(self) -> None:
+        self._switch(not self._is_on, "Sound off" if self._is_on else "Sound on")
+        if self._is_on:
+            self._speaker.play("")  # to set the volume by, and to find out now if it is mute
+
+    def _switch(self, is_on: bool, text: str) -> None:
+        self._is_on = is_on
+        self.button.setText(f"{text}  {SOUND_KEY}")
 
 
 def _write(painter: QPainter, text: str, box: QRectF, size_px: float) -> None:

@@ -35,9 +35,13 @@ QPushButton#stop {{ background: {BAD}; color: white; font-size: 24px; font-weigh
     padding: 12px 28px; }}
 QProgressBar {{ background: {RULE}; border: 0; max-height: 6px; }}
 QProgressBar::chunk {{ background: {ACCENT}; }}
-QScrollBar {{ background: {PANEL}; width: 8px; }}
-QScrollBar::handle {{ background: {RULE}; border-radius: 4px; min-height: 24px; }}
-QScrollBar::add-line, QScrollBar::sub-line {{ height: 0; }}
+QScrollBar {{ background: {PANEL}; }}
+QScrollBar:vertical {{ width: 8px; }}
+QScrollBar:horizontal {{ height: 8px; }}
+QScrollBar::handle {{ background: {RULE}; border-radius: 4px; }}
+QScrollBar::handle:vertical {{ min-height: 24px; }}
+QScrollBar::handle:horizontal {{ background: #5b6e84; min-width: 24px; }}
+QScrollBar::add-line, QScrollBar::sub-line {{ height: 0; width: 0; }}
 QScrollBar::add-page, QScrollBar::sub-page {{ background: none; }}
 """
 

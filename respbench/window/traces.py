@@ -1,14 +1,15 @@
 """One scrolling trace for each channel, with its breaths and its rate."""
 
 import itertools
+import math
 import time
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
-import numpy as np
 from PySide6.QtCore import Qt
-from PySide6.QtGui import QResizeEvent
+from PySide6.QtGui import QResizeEvent, QWheelEvent
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QLabel, QScrollArea, QVBoxLayout, QWidget
 
+from respbench.api.axes import Tick, value_text
 from respbench.api.live import LiveSamples, SignalInfo
 from respbench.api.live.channel import SHOWN_S, LiveChannel
 from respbench.window import style
@@ -16,7 +17,10 @@ from respbench.window.plotting import Marks, TracePlot, channel_colours, referen
 
 _ANALYSIS_INTERVAL_S = 0.25
 _MIN_ROW_PX = 44
+_MAX_AXIS_UNIT = 5  # letters; a longer unit is written only beside the trace
 _NO_RATE = "–"
+_TICK_S = 5
+_NOTCH_S, _NOTCH_ANGLE = 5.0, 120
 
 
 class TraceRow(QFrame):
@@ -24,17 +28,20 @@ class TraceRow(QFrame):
         super().__init__()
         self.channel = LiveChannel(info)
         self._colour = colour
+        self._has_time_axis = has_time_axis
         self._drawn_s = 0.0
+        self._past_s: float | None = None
         self.setObjectName("panel")
         self.setMinimumHeight(_MIN_ROW_PX + 14 * self.channel.breathes + 20 * has_time_axis)
         self.name = style.label(info.name, elastic=True)
         self.beside = style.label(role="dim", elastic=True)
         self.rate = style.label(elastic=True)
         self.rate.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-        self._plot = TracePlot(colour, info.scaled_unit)
-        if has_time_axis:
-            ticks = [(-ago_s, f"−{ago_s} s") for ago_s in range(5, int(SHOWN_S), 5)]
-            self._plot.set_time_axis(-SHOWN_S, 0, ticks)
+        is_long = len(info.scaled_unit) > _MAX_AXIS_UNIT
+        self.plot = TracePlot(colour, "" if is_long else info.scaled_unit)
+        if is_long and self.channel.breathes:
+            self.name.setText(f"{info.name} ({info.scaled_unit})")
+        self._tick_times()
         self._words = QVBoxLayout()
         self._words.setSpacing(0)
         self._words.addStretch()
@@ -43,33 +50,53 @@ class TraceRow(QFrame):
         self._words.addStretch()
         row = QHBoxLayout(self)
         row.setContentsMargins(2, 2, 10, 2)
-        row.addWidget(self._plot, 68)
+        row.addWidget(self.plot, 68)
         row.addWidget(self.rate, 16)
         row.addSpacing(6)
         row.addLayout(self._words, 16)
 
-    def draw(self, now_s: float) -> None:
-        channel = self.channel
-        if channel.heard_s != self._drawn_s:
-            self._drawn_s, times_s = channel.heard_s, channel.times_s
-            shown = times_s >= now_s - SHOWN_S
-            self._plot.set_envelope(times_s[shown], channel.lows[shown], channel.highs[shown])
-        self._plot.marks = [Marks(channel.peaks_s, "triangle", style.INK)]
-        self._plot.show_span(now_s - SHOWN_S, now_s)
+    def draw(self, now_s: float, past_s: float | None) -> None:
+        """Up to now, or up to `past_s` if the operator is looking back."""
+        channel, stop_s = self.channel, now_s if past_s is None else past_s
+        if past_s != self._past_s or channel.heard_s != self._drawn_s:
+            has_moved, self._past_s, self._drawn_s = past_s != self._past_s, past_s, channel.heard_s
+            self.plot.set_envelope(*channel.envelope(stop_s - SHOWN_S, past_s or math.inf))
+            if has_moved:
+                self._tick_times()
+        self.plot.marks = [Marks(channel.peaks_s, "triangle", style.INK)]
+        self.plot.show_span(stop_s - SHOWN_S, stop_s)
 
     def show_rate(self, reference: LiveChannel | None, *, has_alarm: bool) -> None:
         if self.channel.breathes:
             self.rate.setText(_rate_text(self.channel))
-            lines = ["breaths/min"]
+            lines = ["breaths/min" if self._past_s is None else "breaths/min, now"]
             if reference is self.channel:
                 lines.append("the reference")
             elif reference:
                 lines.append(f"reference: {_rate_text(reference)}")
             self.beside.setText("\n".join(lines))
         else:
-            latest, unit = self.channel.means[-1], self.channel.info.scaled_unit
-            self.beside.setText(f"{latest:.3g} {unit}" if np.isfinite(latest) else "")
+            self.beside.setText(self._reading())
         style.restyle(self, "QFrame#panel { background: #6b1a1a }" if has_alarm else "")
+
+    def _reading(self) -> str:
+        latest, (low, high) = float(self.channel.means[-1]), self.plot.value_range
+        if not high > low:
+            return ""
+        text = value_text(latest, self.channel.info.scaled_unit, (low, high))
+        return text if self._past_s is None else f"now {text}"
+
+    def _tick_times(self) -> None:
+        """Live, the axis counts back from now. Looking back, it has the log's times."""
+        if not self._has_time_axis:
+            return
+        stop_s = round(self._past_s or 0)
+        ticks: list[Tick] = [
+            (t, f"−{-t} s" if self._past_s is None else style.clock(t))
+            for t in range(stop_s - int(SHOWN_S) + 1, stop_s)
+            if t % _TICK_S == 0
+        ]
+        self.plot.set_time_axis(stop_s - SHOWN_S, stop_s, ticks)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         size_px = min(round(self.height() * 0.7), round(self.width() * 0.06))
@@ -81,8 +108,9 @@ class TraceRow(QFrame):
 
 
 class Traces(QScrollArea):
-    def __init__(self) -> None:
+    def __init__(self, shift: Callable[[float], None]) -> None:
         super().__init__()
+        self._shift = shift
         self.rows: dict[str, TraceRow] = {}
         self._reference: LiveChannel | None = None
         self._turns = itertools.count()
@@ -110,14 +138,22 @@ class Traces(QScrollArea):
     def add(self, samples: LiveSamples) -> None:
         self.rows[samples.info.name].channel.add(samples)
 
-    def draw(self, now_s: float, alarmed: Collection[str]) -> None:
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        """It moves through time, unless there are more channels than fit."""
+        angle = event.angleDelta()
+        if abs(angle.y()) > abs(angle.x()) and self.verticalScrollBar().maximum():
+            super().wheelEvent(event)
+        else:
+            self._shift(-max(angle.x(), angle.y(), key=abs) / _NOTCH_ANGLE * _NOTCH_S)
+
+    def draw(self, now_s: float, past_s: float | None, alarmed: Collection[str]) -> None:
         turn = [row.channel for row in self.rows.values() if row.channel.breathes]
         # One channel at a time, so that no frame is held up by all of them.
         if turn and time.monotonic() - self._analysed_at >= _ANALYSIS_INTERVAL_S:
             self._analysed_at = time.monotonic()
             turn[next(self._turns) % len(turn)].analyse(now_s)
         for name, row in self.rows.items():
-            row.draw(now_s)
+            row.draw(now_s, past_s)
             row.show_rate(self._reference, has_alarm=name in alarmed)
 
 

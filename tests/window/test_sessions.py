@@ -109,7 +109,9 @@ def test_with_nobody_answering_it_closes_by_itself(tmp_path, monkeypatch):
     opened, real = [], windowing.open_window
     monkeypatch.setattr(front, "FROZEN_AFTER_S", 60.0)
     monkeypatch.setattr(windowing, "UNATTENDED_LINGER_S", 0.2)
-    monkeypatch.setattr(windowing, "open_window", lambda t: opened.append(real(t)) or opened[0])
+    monkeypatch.setattr(
+        windowing, "open_window", lambda t, **k: opened.append(real(t, **k)) or opened[0]
+    )
     monkeypatch.chdir(tmp_path)
     write(tmp_path / "numpy.py", "raise SystemExit('a file of the lab was imported')")
     assert run(tmp_path, SHORT.replace("10 min", "9 s"), "--window", "--no-report").status == 0

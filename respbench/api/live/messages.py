@@ -49,6 +49,11 @@ class NoForm:
 
 
 @dataclass(frozen=True)
+class NoTerminal:
+    """The window is the operator's only way to the run."""
+
+
+@dataclass(frozen=True)
 class Outcome:
     """The last message. After it, the window lives for `linger_s` even if the run's does not."""
 

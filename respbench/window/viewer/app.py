@@ -11,16 +11,15 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QApplication
 
 from respbench.api.viewing.launch import OPENED, InputError, ViewRequest, save_picture
+from respbench.api.window_process import take_pipes
 from respbench.window.viewer.viewer_window import ViewerWindow
 
 _SWITCH_INTERVAL_S = 0.0005  # so that painting gets its turn while breaths are being found
 
 
 def main() -> NoReturn:
-    # A copy, so that nothing that a library prints can get into the answer.
-    answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)
-    request: ViewRequest = pickle.load(sys.stdin.buffer)
+    requests, answers = take_pipes()
+    request: ViewRequest = pickle.load(requests)
 
     def answer(what: object) -> None:
         with suppress(OSError), answers:  # the asker may have gone

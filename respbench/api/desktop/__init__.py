@@ -1,0 +1,1 @@
+"""All that the front door does besides drawing."""

@@ -1,0 +1,1 @@
+"""The front door: one window from which all the rest is reached."""
