@@ -204,7 +204,7 @@ class Attempt:
         check = self.step.source.check
         if check is None:
             return None
-        signals = [info for info in self._session.stream.signals if info.name in check.channels]
+        signals = [info for info in self._session.stream.watched if info.name in check.channels]
         capture = Capture(signals, start_s, stop_s - start_s)
         self._session.listeners.append(capture)
         return capture

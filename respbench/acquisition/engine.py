@@ -21,7 +21,7 @@ from respbench.acquisition.screening import screen
 from respbench.acquisition.sequence import Sequencer
 from respbench.acquisition.session import Session
 from respbench.acquisition.storage import check_free_space, new_journal
-from respbench.acquisition.stream import BLOCK_S, HardwareStream, SimulatedStream, Stream
+from respbench.acquisition.stream import BLOCK_S, Deriver, HardwareStream, SimulatedStream, Stream
 from respbench.archive.journal import Ending, Record
 from respbench.archive.journal_writer import JournalWriter
 from respbench.archive.records import Answer, RunInfo
@@ -45,6 +45,7 @@ class Job:
     continues: str = ""
     provenance: Mapping[str, str] = field(default_factory=dict)
     warnings: Sequence[str] = ()  # shown to the operator, and stored as events
+    deriver: Deriver | None = None  # of the rig's computed channels
 
 
 def execute(job: Job, bench: Bench, interfaces: Sequence[OperatorInterface]) -> Ended:
@@ -70,6 +71,7 @@ def _record(job: Job, bench: Bench, dispatcher: Dispatcher, screening: Sequence[
         stack.callback(bench.close)
         bench.open()
         stream = _stream(job, bench)
+        stream.derive(job.deriver)
         journal = stack.enter_context(
             new_journal(job.folder, job.plan.protocol.name, job.subject_id)
         )
@@ -83,7 +85,7 @@ def _record(job: Job, bench: Bench, dispatcher: Dispatcher, screening: Sequence[
         def start() -> None:
             stream.start(journal.append)
             session.keep(replace(info, started_at=_time_of_day(session.now_s())))
-            dispatcher.tell(lambda interface: interface.recording(stream.signals))
+            dispatcher.tell(lambda interface: interface.recording(stream.watched))
             for warning in job.warnings:
                 session.log("warning", warning)
 

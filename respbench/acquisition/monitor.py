@@ -9,7 +9,7 @@ from respbench.acquisition.dispatcher import Dispatcher
 from respbench.acquisition.interface import Command, Controls, OperatorInterface, Progress, RunView
 from respbench.acquisition.interrupts import stopping_on_signals
 from respbench.acquisition.rig_lock import taking
-from respbench.acquisition.stream import BLOCK_S, HardwareStream, SimulatedStream, Stream
+from respbench.acquisition.stream import BLOCK_S, Deriver, HardwareStream, SimulatedStream, Stream
 from respbench.archive.records import NO_STEP, Event
 from respbench.config.errors import RespbenchError
 from respbench.config.rig import DAQ, Channel, Rig
@@ -22,6 +22,7 @@ def monitor(
     rate_hz: float,
     interfaces: Sequence[OperatorInterface],
     is_over: Callable[[float], bool],
+    deriver: Deriver | None = None,
 ) -> None:
     """Until an interface or a signal says stop, or `is_over` does, given the seconds so far."""
     dispatcher = Dispatcher(interfaces, Controls())
@@ -36,9 +37,10 @@ def monitor(
             if rig.simulated
             else HardwareStream(bench, channels, rate_hz)
         )
+        stream.derive(deriver)
         try:
             stream.start(lambda record: None)
-            dispatcher.tell(lambda interface: interface.recording(stream.signals))
+            dispatcher.tell(lambda interface: interface.recording(stream.watched))
             while _go_on(stream, dispatcher) and not is_over(stream.now_s()):
                 stream.advance(stream.now_s() + BLOCK_S)
                 _show(stream, dispatcher)

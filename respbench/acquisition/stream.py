@@ -5,8 +5,9 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +25,17 @@ _MAX_SIMULATED_READ_S = 5.0
 _MAX_SILENCE_S = 20.0  # for a driver that hangs, or whose own deadline is longer
 _MIN_RECORDING_S = 1.0  # a link's first samples may be held back for nearly this long
 _WORST_CLOCK_ERROR = 3e-4
+
+
+class DerivedSignal(NamedTuple):
+    """A computed channel. It is passed to those who watch, and never stored."""
+
+    info: SignalInfo
+    inputs: tuple[str, ...]
+    compute: Callable[[Sequence[NDArray[np.float64]]], NDArray[np.float64]]
+
+
+Deriver = Callable[[Sequence[SignalInfo]], Iterable[DerivedSignal]]
 
 
 def describe_channel(
@@ -91,12 +103,21 @@ class Stream(ABC):
             source: [signal for signal in self.signals if signal.source == source]
             for source in (DAQ, *bench.links)
         }
+        self._derived: Sequence[DerivedSignal] = ()
         self._count = 0
         self._latest: deque[Block] = deque(maxlen=4096)
         self._warnings: deque[Event] = deque(maxlen=100)
         self._unheard = {channel.source for channel in channels.values()}
         self._store: Callable[[Block | Event], None] = lambda record: None
         self.step_id = NO_STEP  # what lines of text are filed under
+
+    def derive(self, deriver: Deriver | None) -> None:
+        self._derived = list(deriver(self.signals)) if deriver else ()
+
+    @property
+    def watched(self) -> tuple[SignalInfo, ...]:
+        """What `take_latest` gives: the measured signals, and those derived from them."""
+        return *self.signals, *(each.info for each in self._derived)
 
     @property
     def recorded_s(self) -> float:
@@ -152,8 +173,17 @@ class Stream(ABC):
     def take_latest(self) -> Iterator[LiveSamples]:
         for _ in range(len(self._latest)):  # not until it is empty: more may keep coming
             block = self._latest.popleft()
-            for info, raw in zip(self._by_source[block.source], block.samples, strict=True):
-                yield LiveSamples(info, block.received_s - len(raw) / info.rate_hz, raw)
+            live = {
+                info.name: LiveSamples(info, block.received_s - len(raw) / info.rate_hz, raw)
+                for info, raw in zip(self._by_source[block.source], block.samples, strict=True)
+            }
+            for info, inputs, compute in self._derived:
+                if inputs[0] in live:
+                    with np.errstate(all="ignore"):
+                        raw = compute([live[name].scaled() for name in inputs]).astype(np.float32)
+                    raw[np.isinf(raw)] = np.nan
+                    live[info.name] = LiveSamples(info, live[inputs[0]].start_s, raw)
+            yield from live.values()
 
     def _publish(self, volts: NDArray[np.float64]) -> None:
         first, stop = self._count, self._count + volts.shape[1]

@@ -32,7 +32,7 @@ class _Watcher:
 
 def wait_for_trigger(session: Session, trigger: Trigger) -> float:
     """The time of the first sample that is `level` away from where the channel was resting."""
-    info = next(signal for signal in session.stream.signals if signal.name == trigger.channel)
+    info = next(signal for signal in session.stream.watched if signal.name == trigger.channel)
     watcher = _Watcher(trigger.channel, parse_quantity(trigger.level, info.scaled_unit))
     session.listeners.append(watcher)
     session.wait_for_samples(session.now_s() + max(trigger.before_s, BLOCK_S))

@@ -3,18 +3,19 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 
+from respbench.acquisition.position import MAX_RATE_HZ
 from respbench.acquisition.storage import bytes_needed
 from respbench.api.arguments import FileOrMapping, Paths, as_document
 from respbench.api.describe import clock_time, columns
 from respbench.api.loading import (
     load_setup,
-    planned_channels,
     plugins_of,
     protocol_file,
     rig_file,
     setup_warnings,
 )
 from respbench.api.rows import Rows
+from respbench.protocols.checks import STAGE, planned_channels
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,10 @@ def check(
         ),
     )
     channels = planned_channels(plan, setup.rig)
-    rates_hz = {name: c.rate_hz for name, c in channels.items() if c.rate_hz}
+    rate_hz = plan.protocol.sample_rate_hz
+    sources_hz = {name: link.sample_rate_hz for name, link in setup.rig.links.items()}
+    sources_hz[STAGE] = min(rate_hz, MAX_RATE_HZ)
+    rates_hz = {n: sources_hz.get(c.source) or rate_hz for n, c in channels.items() if c.source}
     text_links = tuple(
         name for name in plan.protocol.record if name in setup.rig.links.keys() - channels
     )

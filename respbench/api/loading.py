@@ -7,7 +7,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from respbench.acquisition.position import MAX_RATE_HZ
 from respbench.api.arguments import FileOrMapping, Paths, as_document, as_paths
 from respbench.api.plugins import plugins_loaded
 from respbench.config.calibration import read_calibration
@@ -16,16 +15,15 @@ from respbench.config.errors import InputError, Problem
 from respbench.config.quantities import format_quantity
 from respbench.config.rig import SHIPPED_RIGS, Rig, read_rig
 from respbench.instruments.drivers import find_config, stage_objection
-from respbench.protocols.checks import check_against_rig, recorded_channels
+from respbench.protocols.checks import check_against_rig, planned_channels, recorded_channels
 from respbench.protocols.expand import read_plan
 from respbench.protocols.plan import Plan
-from respbench.protocols.position import stage_position_name
 from respbench.protocols.schema import SHIPPED_PROTOCOLS, WaveformSource
 from respbench.protocols.waveforms import WAVEFORM, ReplayWaveform
 from respbench.reports.definition import Options
 from respbench.reports.requests import read_requests
 from respbench.sections.catalogue import ANALYSES
-from respbench.sections.needs import PlannedChannel, unmet_needs
+from respbench.sections.needs import unmet_needs
 
 Source = Callable[[], Document]
 CALIBRATION = "calibration:"
@@ -119,25 +117,6 @@ def setup_warnings(setup: Setup) -> list[str]:
         *_calibration_warnings(setup),
         *unmet_needs(setup.requests, setup.plan, channels),
     ]
-
-
-def planned_channels(plan: Plan, rig: Rig) -> dict[str, PlannedChannel]:
-    """The channels that the run will have: recorded, added by the stage, and computed."""
-    recorded = recorded_channels(plan, rig)
-    rate_hz = plan.protocol.sample_rate_hz
-    links_hz = {name: link.sample_rate_hz for name, link in rig.links.items()}
-    channels = {
-        name: PlannedChannel(c.kind, rig.units[name], links_hz.get(c.source) or rate_hz)
-        for name, c in recorded.items()
-    }
-    if position := stage_position_name(plan, rig, recorded):
-        channels[position] = PlannedChannel("position", "mm", min(rate_hz, MAX_RATE_HZ))
-    for name, computed in rig.computed.items():
-        if all(each in channels for each in computed.inputs):
-            unit = computed.result_unit({each: c.unit for each, c in channels.items()})
-            kind = computed.kind or channels[computed.inputs[0]].kind
-            channels[name] = PlannedChannel(kind, unit, None)
-    return channels
 
 
 def _calibration_warnings(setup: Setup) -> Iterator[str]:

@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from respbench.acquisition.alarms import Alarms
 from respbench.acquisition.interface import OperatorInterface
 from respbench.acquisition.monitor import monitor as stream_live
 from respbench.api.arguments import FileOrMapping, Paths
+from respbench.api.deriving import derived_signals
 from respbench.api.loading import load_rig, plugins_of, rig_file
 from respbench.api.windowing import open_window
 from respbench.api.wiring import make_bench, make_world
 from respbench.archive.records import Event
+from respbench.config.computed import measured_inputs
 from respbench.config.errors import InputError, Problem, RespbenchError, suggest
 from respbench.config.rig import DAQ, Channel, Rig
 
@@ -82,8 +85,9 @@ def _show_live(
         return window.has_gone.is_set() or now_s >= (duration_s or math.inf)
 
     try:
+        watchers = [Alarms(None), window, _AlarmLines(say)]
         stream_live(
-            rig, bench, channels, _RATE_HZ, [Alarms(None), window, _AlarmLines(say)], is_over
+            rig, bench, channels, _RATE_HZ, watchers, is_over, partial(derived_signals, rig)
         )
         if window.process.exit_status:
             raise RespbenchError("The window ended unexpectedly. RESPBENCH_TRACEBACK=1 shows why.")
@@ -96,10 +100,12 @@ def _chosen(rig: Rig, names: Sequence[str]) -> dict[str, Channel]:
     chosen: dict[str, Channel] = {}
     inputs: dict[str, str] = {}
     problems = []
-    for name in dict.fromkeys(names or rig.channels):
+    for name in measured_inputs(names or list(rig.channels), rig.computed):
         if (channel := rig.channels.get(name)) is None:
             cause = f"the rig has no channel '{name}'"
-            problems.append(Problem(cause, suggest(name, rig.channels), place="--channel"))
+            problems.append(
+                Problem(cause, suggest(name, [*rig.channels, *rig.computed]), place="--channel")
+            )
         elif channel.source != DAQ or inputs.setdefault(channel.input.casefold(), name) == name:
             chosen[name] = channel
         elif names:

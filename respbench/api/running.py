@@ -6,6 +6,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,6 +18,7 @@ from respbench.acquisition.interface import Ended, OperatorInterface
 from respbench.acquisition.storage import subject_folder
 from respbench.acquisition.terminal import Terminal
 from respbench.api.arguments import FileOrMapping, PathLike, Paths, as_document
+from respbench.api.deriving import derived_signals
 from respbench.api.loading import (
     Setup,
     load_setup,
@@ -153,6 +155,7 @@ def execute_job(job: Job, setup: Setup, options: RunOptions) -> RunResult:
         provenance[COMPUTED] = json.dumps(job.rig.document.data((COMPUTED,)), ensure_ascii=False)
     warnings = tuple(setup_warnings(setup))
     job = replace(job, speed=options.speed, provenance=provenance, warnings=warnings)
+    job = replace(job, deriver=partial(derived_signals, job.rig))
     bench, interfaces = bench_for(job.plan, job.rig, world), _interfaces(job, options, world)
     if not options.window:
         return _conclude(execute(job, bench, interfaces), options)

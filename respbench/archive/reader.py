@@ -42,11 +42,12 @@ class Signal:
     def __init__(self, dataset: h5py.Dataset, chunks: ChunkReader) -> None:
         self._dataset = dataset
         self._chunks = chunks if is_plainly_deflated(dataset) else None
-        self.info: SignalInfo = layout.read_signal_info(dataset)
+        self.info: SignalInfo = layout.read_signal_info(dataset)  # its name, kind, rate and units
         self.count: int = len(dataset)
 
     @property
     def stop_s(self) -> float:
+        """The time just after its last sample."""
         return self.info.start_s + self.count / self.info.rate_hz
 
     def index_at(self, time_s: float) -> int:
@@ -85,25 +86,27 @@ class Archive:
     """A sealed run, open for reading. Close it, or use it as a context manager."""
 
     def __init__(self, path: Path, file: h5py.File, checksum: str) -> None:
-        self.path = path
+        self.path = path  # of its file
         self.checksum = checksum  # the file's SHA-256; empty if it was not verified
         self.caveat = ""  # what could not be verified, if anything
-        self.status = str(file.attrs["status"])
-        self.reason = str(file.attrs["reason"])
-        self.info = layout.read_run(file)
-        self.steps = layout.read_steps(file)
-        self.answers = layout.read_answers(file)
-        self.events = layout.read_events(file)
+        self.status = str(file.attrs["status"])  # complete, aborted, failed or recovered
+        self.reason = str(file.attrs["reason"])  # why it ended, unless it is complete
+        self.info = layout.read_run(file)  # who and what was recorded
+        self.steps = layout.read_steps(file)  # a record of each attempt
+        self.answers = layout.read_answers(file)  # in the order given
+        self.events = layout.read_events(file)  # notes, cues, alarms and the like
         self._chunks = ChunkReader()
-        signals = (Signal(dataset, self._chunks) for dataset in file["signals"].values())
+        signals = (Signal(dataset, self._chunks) for dataset in file["signals"].values())  # by name
         self.signals = {signal.info.name: signal for signal in signals}
         self._file = file
 
     @property
     def duration_s(self) -> float:
+        """To the end of its longest signal."""
         return max((signal.stop_s for signal in self.signals.values()), default=0.0)
 
     def close(self) -> None:
+        """Close its file."""
         self._chunks.clear()
         self._file.close()
 

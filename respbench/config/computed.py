@@ -147,3 +147,15 @@ def measured_inputs(names: Collection[str], computed: Mapping[str, ComputedChann
             yield from inputs(each, rest)
 
     return list(dict.fromkeys(each for name in names for each in inputs(name, computed)))
+
+
+def computable_live(
+    computed: Mapping[str, ComputedChannel], sources: Mapping[str, str]
+) -> list[str]:
+    """Those that follow sample by sample from channels of one source, given each one's source."""
+    known = dict(sources)
+    for name, channel in computed.items():
+        source, *others = {known.get(each) for each in channel.inputs}
+        if source and not (others or channel.axes):
+            known[name] = source
+    return [name for name in known if name not in sources]

@@ -15,11 +15,11 @@ class RespbenchError(Exception):
 class Problem:
     """One thing wrong with the user's input."""
 
-    cause: str
-    remedy: str
-    file: str = ""
-    line: int | None = None
-    place: str = ""
+    cause: str  # what is wrong
+    remedy: str  # what to do about it
+    file: str = ""  # empty if it is in no file
+    line: int | None = None  # from 1, if it is known
+    place: str = ""  # the key or the flag
 
     def __str__(self) -> str:
         where = f"{self.file}, line {self.line}" if self.line else self.file
@@ -32,7 +32,7 @@ class InputError(RespbenchError):
 
     def __init__(self, *problems: Problem) -> None:
         super().__init__(*problems)
-        self.problems = tuple(dict.fromkeys(problems))
+        self.problems = tuple(dict.fromkeys(problems))  # each fault, once
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.problems))

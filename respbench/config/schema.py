@@ -61,7 +61,7 @@ class Schema(BaseModel):
 class InUnit:
     """Marks a float that is written with a unit and held in `unit`."""
 
-    unit: str
+    unit: str  # such as mm
 
     def __get_pydantic_core_schema__(
         self, source: Any, handler: GetCoreSchemaHandler

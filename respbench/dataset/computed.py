@@ -46,6 +46,18 @@ _FORMULAS: Mapping[str, Callable[[ComputedChannel, Sequence[Floats]], Floats]] =
 }
 
 
+def _in_formulas_unit(
+    channel: ComputedChannel, units: Sequence[str], values: Sequence[Floats]
+) -> list[Floats]:
+    conversions = (conversion(unit, "V" if channel.resistor_ohm else units[0]) for unit in units)
+    return [own * scale + offset for own, (scale, offset) in zip(values, conversions, strict=True)]
+
+
+def evaluate(channel: ComputedChannel, units: Sequence[str], values: Sequence[Floats]) -> Floats:
+    """Any formula but `axes`, on its inputs' samples in these units."""
+    return _FORMULAS[channel.formula](channel, _in_formulas_unit(channel, units, values))
+
+
 def describe_computed(
     name: str, channel: ComputedChannel, known: Mapping[str, SignalInfo]
 ) -> SignalInfo:
@@ -86,20 +98,15 @@ class ComputedSignal(CorrectedSignal):
         super().__init__(info, inputs[0].count // self._factor, excluded)
         self.inputs = inputs
         self._channel = channel
+        self._units = [each.info.scaled_unit for each in inputs]
 
     def _read(self, start: int, stop: int) -> Floats:
         if self._channel.axes:
             return self._breathing_axis[start:stop].copy()
-        return _FORMULAS[self._channel.formula](self._channel, self._input_samples(start, stop))
+        return evaluate(self._channel, self._units, self._input_samples(start, stop))
 
     def _input_samples(self, start: int, stop: int) -> list[Floats]:
-        clock = self.inputs[0].info
-        unit = "V" if self._channel.resistor_ohm else clock.scaled_unit
-        conversions = (conversion(each.info.scaled_unit, unit) for each in self.inputs)
-        return [
-            each.samples_on(clock, start, stop) * scale + offset
-            for each, (scale, offset) in zip(self.inputs, conversions, strict=True)
-        ]
+        return [each.samples_on(self.inputs[0].info, start, stop) for each in self.inputs]
 
     @cached_property
     def _breathing_axis(self) -> Floats:
@@ -109,6 +116,7 @@ class ComputedSignal(CorrectedSignal):
         factor, means = self._factor, [np.empty((0, len(self.inputs)))]
         total, size = self.count * factor, _AXES_BLOCK_SAMPLES // factor * factor
         for start in range(0, total, size):
-            axes = np.column_stack(self._input_samples(start, min(start + size, total)))
+            samples = self._input_samples(start, min(start + size, total))
+            axes = np.column_stack(_in_formulas_unit(self._channel, self._units, samples))
             means.append(axes.reshape(-1, factor, len(self.inputs)).mean(axis=1))
         return breathing_axis(np.concatenate(means), self.info.rate_hz)

@@ -2,8 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
-from respbench.config.computed import measured_inputs
+from respbench.config.computed import computable_live, measured_inputs
 from respbench.config.devices import OPEN_CIRCUIT_OHM, GeneratorConfig, LoadConfig, StageConfig
 from respbench.config.document import Location
 from respbench.config.errors import BadValueError, nearest, suggest
@@ -12,20 +13,29 @@ from respbench.config.rig import DAQ, Channel, Rig
 from respbench.config.schema import BREATHING_KINDS, REFERENCE_UNITS
 from respbench.config.trajectory import Trajectory, excesses
 from respbench.protocols.plan import Plan, PlannedStep
-from respbench.protocols.position import POSITION, measured_position
+from respbench.protocols.position import POSITION, measured_position, stage_position_name
 from respbench.protocols.shapes import SHAPES, shape_name
 
+STAGE = ":stage"  # the source of the position that it reports; no link can have this name
 Fault = tuple[Location, str, str]
 Objection = Callable[[StageConfig, Trajectory], str]  # why its driver cannot make a motion
+
+
+class PlannedChannel(NamedTuple):
+    kind: str
+    unit: str
+    source: str  # empty if it is computed
 
 
 def check_against_rig(plan: Plan, rig: Rig, objection: Objection) -> None:
     """Add to the protocol's problems all that the rig cannot do."""
     faults = [*_recording(plan, rig)]
-    channels = recorded_channels(plan, rig)
+    channels = planned_channels(plan, rig)
+    sources = {name: c.source for name, c in channels.items() if c.source not in ("", STAGE)}
+    live = {*sources, *computable_live(rig.computed, sources)}
     for step in plan.steps:
         faults += _missing_instruments(step, rig)
-        faults += _watched_channels(step, plan, channels)
+        faults += _watched_channels(step, plan, channels, live)
         faults += _questions(step)
         if rig.stage:
             faults += _stage(step, rig.stage, objection)
@@ -44,6 +54,23 @@ def recorded_channels(plan: Plan, rig: Rig) -> dict[str, Channel]:
     names = measured_inputs(plan.protocol.record, rig.computed)
     listed = {name: rig.channels[name] for name in names if name in rig.channels}
     return listed | measured_position(plan, rig, listed)
+
+
+def planned_channels(plan: Plan, rig: Rig) -> dict[str, PlannedChannel]:
+    """The channels that the run will have: recorded, added by the stage, and computed."""
+    recorded = recorded_channels(plan, rig)
+    channels = {
+        name: PlannedChannel(c.kind, c.unit or c.raw_unit, c.source) for name, c in recorded.items()
+    }
+    if position := stage_position_name(plan, rig, recorded):
+        channels[position] = PlannedChannel("position", "mm", STAGE)
+    for name, computed in rig.computed.items():
+        if all(each in channels for each in computed.inputs):
+            unit = computed.result_unit({each: c.unit for each, c in channels.items()})
+            channels[name] = PlannedChannel(
+                computed.kind or channels[computed.inputs[0]].kind, unit, ""
+            )
+    return channels
 
 
 def recorded_links(plan: Plan, rig: Rig) -> list[str]:
@@ -169,7 +196,7 @@ def _questions(step: PlannedStep) -> Iterator[Fault]:
 
 
 def _watched_channels(
-    step: PlannedStep, plan: Plan, channels: dict[str, Channel]
+    step: PlannedStep, plan: Plan, channels: dict[str, PlannedChannel], live: set[str]
 ) -> Iterator[Fault]:
     """The channels that a check or a trigger reads must be recorded, and of a fitting kind."""
     check, trigger = step.source.check, step.source.trigger
@@ -181,16 +208,19 @@ def _watched_channels(
         needs.append(("trigger", trigger.channel, None))
     for key, name, kinds in needs:
         where = (*step.location, key)
-        if name and name not in plan.protocol.record:
+        if name and name not in {*plan.protocol.record, *channels}:
             yield where, f"'{name}' is not recorded", suggest(name, plan.protocol.record)
-        elif name == POSITION and name not in channels and plan.uses("stage"):
+        elif name in channels and channels[name].source == STAGE:
             yield where, "the position that the stage reports cannot be watched", "Name a sensor."
+        elif name in channels and name not in live:
+            cause = f"'{name}' can be computed only after the run"
+            yield where, cause, "Name a channel that it is made from."
         elif name in channels and kinds and channels[name].kind not in kinds:
             cause = f"'{name}' is of kind {channels[name].kind}"
             yield where, cause, f"Name a channel of kind {' or '.join(kinds)}."
     if trigger and (channel := channels.get(trigger.channel)):
         try:
-            if not parse_quantity(trigger.level, channel.unit or channel.raw_unit):
+            if not parse_quantity(trigger.level, channel.unit):
                 raise BadValueError(
                     "a level of zero would fire at once", "Raise it above the noise."
                 )

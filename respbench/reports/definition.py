@@ -64,7 +64,8 @@ class Analysis(Generic[ItsOptions, Measured]):
     """
 
     options: type[ItsOptions]
-    measure: Callable[["Run", ItsOptions, Method], Measured]
+    measure: Callable[["Run", ItsOptions, Method], Measured]  # called for each run
+    # Called once, with each run's facts and result.
     summarise: Callable[[Sequence[tuple[RunFacts, Measured]], ItsOptions, Method], Section | None]
     # For an automatic analysis: whether to add it, with default options, when it is not named.
     applies: Callable[["Run"], bool] | None = None

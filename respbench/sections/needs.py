@@ -1,19 +1,12 @@
 """What each section needs of a run, so that `check` can say beforehand that it will be empty."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import NamedTuple
 
 from respbench.config.quantities import is_convertible
 from respbench.config.schema import BREATHING_KINDS, REFERENCE_UNITS, VOLUME_KINDS
+from respbench.protocols.checks import PlannedChannel
 from respbench.protocols.plan import Plan, PlannedStep
 from respbench.reports.definition import Options
-
-
-class PlannedChannel(NamedTuple):
-    kind: str
-    unit: str
-    rate_hz: float | None  # None if it is computed
-
 
 Channels = Mapping[str, PlannedChannel]
 Need = Callable[[Options, Plan, Channels], str | None]  # gives what is lacking, if anything is

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import respbench
+from respbench.acquisition.alarms import Alarms
 from respbench.acquisition.interface import LiveSamples
 from respbench.analysis.rates import breath_periods_s
 from respbench.api.building import build_report
@@ -321,3 +322,28 @@ def test_subjects_that_differ_only_by_case_are_named_and_can_be_made_one(tmp_pat
     assert [row["subject"] for row in listed] == ["S01", "S01"] and not listed.warnings
     files = respbench.export(tmp_path, tmp_path / "out", format="bids").files
     assert {file.parent.parent.name for file in files if file.suffix == ".gz"} == {"sub-S01"}
+
+
+def test_a_computed_channel_is_watched_during_the_run_as_it_is_read_afterwards(
+    tmp_path, monkeypatch
+):
+    heard = []
+    monkeypatch.setattr(Alarms, "samples", lambda self, live: heard.append(live))
+    rig = RIG | {"computed": {"ohms": BRIDGE | {"unit": "kΩ"}}}
+    steps = [
+        {"name": "fit", "duration": "20 s", "check": {"signal": "ohms"}},
+        {"name": "fall", "duration": "1 s", "trigger": {"channel": "ohms", "level": "1 ohm"}},
+    ]
+    done = respbench.run(PROTOCOL | {"steps": steps}, rig, tmp_path, make_report=False, quiet=True)
+    live = np.concatenate([each.scaled() for each in heard if each.info.name == "ohms"])
+    with respbench.load(done.archive) as run:
+        np.testing.assert_allclose(live[:2000], run.trace("ohms").samples[:2000], rtol=1e-6)
+        assert {e.kind for e, _ in run.events() if e.about == "ohms"} >= {"check", "trigger"}
+
+
+def test_a_trigger_on_what_cannot_be_computed_live_is_refused():
+    steps = [{"name": "a", "duration": "1 s", "trigger": {"channel": "ohms", "level": "1 V"}}]
+    with pytest.raises(respbench.InputError, match="only after the run"):
+        respbench.check(
+            PROTOCOL | {"steps": steps}, RIG | {"computed": {"ohms": {"axes": "volts"}}}
+        )

@@ -53,9 +53,9 @@ def _protocols_words(source: ExportSource) -> set[float | str]:
     if (plan := archived_plan(source.info)) is None:
         return set()
     asked = (question for step in plan.steps for question in step.source.ask.values())
-    offered = (*plan.protocol.screening.values(), *plan.protocol.manual.values(), *asked)
+    offered = (choice for q in (*plan.protocol.screening.values(), *asked) for choice in q.choices)
     planned = (setting.value for step in plan.steps for setting in step.settings.values())
-    return {*planned, *(choice for each in offered for choice in each.choices)}
+    return {*planned, *offered}
 
 
 def _is_date(name: str, text: str) -> bool:

@@ -41,8 +41,8 @@ class ImportPreview:
     """How a file is read: its channels by name, and notes on what is done to them."""
 
     formats: tuple[str, ...]
-    channels: dict[str, ChannelRead]
-    notes: tuple[str, ...]
+    channels: dict[str, ChannelRead]  # how each is read, by its name
+    notes: tuple[str, ...]  # what was assumed, changed or left out
     steps: tuple[StepRecord, ...]
     markers: tuple[Event, ...]
 
@@ -51,4 +51,4 @@ class ImportPreview:
 class ImportResult(ImportPreview):
     """The same, and the archive that was written."""
 
-    path: Path
+    path: Path  # of the archive

@@ -185,7 +185,7 @@ def test_corrections_are_applied_and_listed(tmp_path):
 def test_a_failed_export_leaves_nothing(tmp_path):
     real, simulated = session(tmp_path / "a.h5"), session(tmp_path / "b.h5", simulated=True)
     out = tmp_path / "new/out"
-    for arguments in ([real, simulated, "--format", "bids"], [real, "--format", "mat"]):
+    for arguments in ([real, simulated, "--format", "bids"], [real, "--format", "doc"]):
         assert respbench("export", *arguments, "--out", out).status == 2
         assert not out.parent.exists()
 
