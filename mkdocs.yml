@@ -39,6 +39,7 @@ nav:
       - archive.md
       - benchmarks.md
       - architecture.md
+      - glossary.md
   - Published studies:
       - studies/em-bench.md
       - studies/em-load.md

@@ -14,11 +14,17 @@ from respbench.config.schema import InUnit, Schema, validate
 class BeltCalibration(Schema):
     """The change in circumference is `r * (integral + c0)`, at this load only."""
 
-    r_cm_per_v_s: Annotated[float, InUnit("cm/V/s")] = Field(alias="r", gt=0)
-    c0_v_s: Annotated[float, InUnit("V*s")] = Field(alias="c0")
-    load_ohm: LoadOhms | None = Field(default=None, alias="load")
-    channel: str = ""
-    simulated: bool = False
+    r_cm_per_v_s: Annotated[float, InUnit("cm/V/s")] = Field(
+        alias="r", gt=0, description="The change in circumference for each V*s."
+    )
+    c0_v_s: Annotated[float, InUnit("V*s")] = Field(
+        alias="c0", description="What the belt loses in each inspiration."
+    )
+    load_ohm: LoadOhms | None = Field(
+        default=None, alias="load", description="The only load at which it holds."
+    )
+    channel: str = Field(default="", description="The channel that was calibrated.")
+    simulated: bool = Field(default=False, description="Yes if it came from a simulated run.")
     archives: tuple[str, ...] = Field(default=(), description="Its sources' checksums.")
 
     def other_loads(self, loads_ohm: Iterable[float]) -> list[float]:

@@ -34,7 +34,9 @@ class Frame(NamedTuple):
 class Framing(Schema):
     header: str = Field(description="The bytes that start every frame, in hex, such as AA 55.")
     length: Count | None = Field(
-        default=None, description="A count of the bytes between itself and the checksum."
+        default=None,
+        description="A count of the bytes between itself and the checksum. A length that counts "
+        "anything else is constant too, so add it to `header`.",
     )
     counter: Count | None = Field(
         default=None, description="A count of the frames, so that lost ones leave gaps."
@@ -44,7 +46,10 @@ class Framing(Schema):
     byte_order: Annotated[Literal["little", "big"], AnyCase] = Field(
         default="little", description="Of every number, the checksum included."
     )
-    checksum: Annotated[ChecksumName, AnyCase] = Field(description="The rule for the last bytes.")
+    checksum: Annotated[ChecksumName, AnyCase] = Field(
+        description="The rule for the last bytes. crc8 has the polynomial 07, and crc16-ccitt "
+        "starts from FFFF."
+    )
     checksum_skips_header: bool = Field(
         default=False, description="Yes if the checksum leaves the header out."
     )

@@ -57,7 +57,8 @@ class LslMarkersConfig(LslConfig):
         alias="wait_for_listener",
         ge=0,
         le=300,
-        description="The run starts once a recorder has subscribed, or fails after this long.",
+        description="The run starts once a recorder has subscribed, or fails after this long. "
+        "Markers that are sent before one has are lost.",
     )
 
     @model_validator(mode="after")

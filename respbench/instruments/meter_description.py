@@ -79,13 +79,17 @@ class MeterDescription(Schema):
     settings: dict[Name, MeterSetting] = Field(
         default={}, description="The numbers that `setup` names in braces."
     )
-    setup: ScpiTexts = Field(default=(), description="The commands that are sent once.")
+    setup: ScpiTexts = Field(
+        default=(), description="The commands to send first. The error queue is read after each."
+    )
     read: ScpiTexts = Field(min_length=1, description="What is sent for each reading.")
     reply: Names = Field(min_length=1, description="A name for each number that comes back.")
     units: dict[str, str] = Field(
         min_length=1, description="The unit of each of those that a channel may record."
     )
-    marks: tuple[ReadingMark, ...] = Field(default=(), description="How it flags a bad reading.")
+    marks: tuple[ReadingMark, ...] = Field(
+        default=(), description="How it flags a bad reading. 9.9E37 is always an overload."
+    )
     output: MeterOutput | None = Field(default=None, description="For a meter with a source.")
 
     @model_validator(mode="after")

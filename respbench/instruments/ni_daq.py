@@ -64,7 +64,7 @@ class NiDaqConfig(DaqConfig):
     server: str | None = Field(
         default=None,
         description="127.0.0.1:PORT of an NI gRPC server or an emulator on this computer. "
-        "Without it, the installed NI-DAQmx driver is used.",
+        "It needs the `grpc` extra. Without it, the installed NI-DAQmx driver is used.",
     )
     timeout_s: Seconds = Field(
         default=5.0, alias="timeout", gt=0, le=60, description="How late samples may be."

@@ -35,7 +35,8 @@ class FallibleLinkConfig(LinkConfig):
         default=None,
         alias="max_silence",
         gt=0,
-        description="A longer silence ends the run: by default 30 s, or 3 min for plain text.",
+        description="A longer silence ends the run: by default 30 s, or 3 min for plain text. "
+        "An LSL stream of markers has no limit by default.",
     )
 
     @property
@@ -46,7 +47,9 @@ class FallibleLinkConfig(LinkConfig):
 
 class ColumnsConfig(LinkConfig):
     columns: Names = Field(
-        default=(), description="With a sample_rate: a name for each number of a sample."
+        default=(),
+        description="With a sample_rate: a name for each number of a sample, in order, or some of "
+        "the labels that the source gives them.",
     )
 
     def inputs(self) -> tuple[str, ...]:

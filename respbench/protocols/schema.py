@@ -151,7 +151,10 @@ class Protocol(Schema):
         default="optional", description="Whether a run needs --subject."
     )
     sample_rate_hz: Hertz = Field(
-        default=100.0, alias="sample_rate", gt=0, description="Of each DAQ channel, which needs it."
+        default=100.0,
+        alias="sample_rate",
+        gt=0,
+        description="Of each DAQ channel, which needs it, and of the stage's position.",
     )
     record: Names = Field(default=(), description="Channels of the rig, and links to listen to.")
     seed: int = Field(default=0, description="With the subject's ID, it fixes random orders.")

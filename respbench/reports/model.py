@@ -116,6 +116,8 @@ class Table:
 
 @dataclass(frozen=True)
 class Figure:
+    """Draw in true units, and label axes as "Current (A)". The report chooses the prefixes."""
+
     name: str
     caption: str
     draw: Callable[["matplotlib.figure.Figure"], None]
