@@ -141,7 +141,7 @@ def preview(file: FileOrRecipe, **options: Any) -> ImportPreview:
 
     Args:
         file: A recording, a YAML recipe, or a recipe as a mapping.
-        **options: Those of `import_file`, but for `out` and `save_recipe`.
+        options: Those of `import_file`, but for `out` and `save_recipe`.
 
     Returns:
         The `channels` by name, each with its `first_samples`; the `steps`, `markers` and `notes`.

@@ -38,10 +38,10 @@ _TICKS = each("  {tick}  RESP  {v} ").replace("\n", "\n  14760003  RESP  2048  R
 
 # Each file's text, and its channels with their units. The last channel is SIGNAL.
 DIALECTS = {
-    "arduino monitor": ("09:14:53.871 -> Belt v2 ready\n" + each("{polled} -> {v}"), ["column 2"]),
+    "arduino monitor": ("09:14:53.871 -> Belt v2 ready\n" + each("{polled} -> {v}"), ["column 3"]),
     "two numbers": (each("{clock} -> 41,{v}"), ["column 2", "column 3"]),
     "a header after the stamp": ("09:14:54.000 -> a,b\n" + each("{clock} -> 1.5, {v}"), ["a", "b"]),
-    "the board's clock too": (each("{polled} -> {ms} {v}"), ["column 3"]),
+    "the board's clock too": (each("{polled} -> {ms} {v}"), ["column 4"]),
     "plotter labels": (each("{polled} -> top:1023,chest:{v}"), ["top", "chest"]),
     "labels and units": (each("{clock} -> T = 21.5 °C | R = {v} Ω"), ["T [°C]", "R [Ω]"]),
     "numbered labels": (each("{clock} -> Sensor 1: 7\tSensor 2: {v}"), ["Sensor 1", "Sensor 2"]),
@@ -50,7 +50,7 @@ DIALECTS = {
     "labels on lines of their own": (each("t (ms): {ms}\nx: 1\ny: {v}\n----"), ["x", "y"]),
     "json lines": (each('{{"millis":{ms},"acc":[1,{v}]}}'), ["acc 1", "acc 2"]),
     "tera term": (each("[2024-03-01 {clock}] 3;{v}"), ["column 2", "column 3"]),
-    "tera term's older stamps": (each("[Fri Mar 01 {clock} 2024] {v}"), ["column 2"]),
+    "tera term's older stamps": (each("[Fri Mar 01 {clock} 2024] {v}"), ["column 6"]),
     "a phone's terminal": (each("{clock} 3,{v}"), ["column 2", "column 3"]),
     "coolterm": (each("2024-03-01 {clock}\t3,{v},{v}"), ["column 2", "column 3", "column 4"]),
     "python's bytes": (each("{clock},b'{v}\\r\\n'"), ["column 2"]),
@@ -65,6 +65,9 @@ DIALECTS = {
         re.sub(r"\n\d+\.(?!0,)\d+", "\n", "t (s),R\n" + each("{t},{v}")),
         ["R"],
     ),
+    "a clock among labels": (each("Time: {clock}  Value: {v}"), ["Value"]),
+    "a clock in json": (each('{{"n":1,"at":"2024-03-01T{clock}Z","v":{v}}}'), ["n", "v"]),
+    "quoted dates": ('"when","R"\n' + each('"2024-03-01T{clock}",{v}'), ["R"]),
     "putty": (_PUTTY + "Starting...\nmillis,belt\n" + each("{ms},{v}"), ["belt"]),
     "stale rows": ("91000,1\n91050,2\nready\nmillis,belt\n" + each("{ms},{v}"), ["belt"]),
     "a label in every row": (each("{t:.2f},My reading is, {v}"), ["My reading is"]),

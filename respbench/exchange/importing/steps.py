@@ -8,6 +8,8 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from respbench.archive.records import NO_STEP, Answer, Event, StepRecord
 from respbench.config.errors import BadValueError, InputError, suggest
 from respbench.exchange.importing.job import ImportJob, StepChoice
@@ -78,11 +80,12 @@ def in_their_steps(events: Sequence[Event], steps: Sequence[StepRecord]) -> list
 def _stretches(blocks: Sequence[RowBlock], cuts_s: Sequence[float]) -> list[tuple[float, float]]:
     """Between each break and the next, the span in which something was recorded."""
     edges = [0.0, *sorted(cuts_s), max(block.stop_s for block in blocks)]
+    starts_s, stops_s = np.array([block[:2] for block in blocks]).T
     stretches = []
     for low, high in pairwise(edges):
-        inside = [b for b in blocks if min(b.stop_s, high) - max(b.start_s, low) > _ROUNDING_S]
-        if inside:
-            start_s, stop_s = min(b.start_s for b in inside), max(b.stop_s for b in inside)
+        inside = np.minimum(stops_s, high) - np.maximum(starts_s, low) > _ROUNDING_S
+        if inside.any():
+            start_s, stop_s = float(starts_s[inside].min()), float(stops_s[inside].max())
             stretches.append((max(start_s, low), min(stop_s, high)))
     return stretches
 

@@ -40,6 +40,7 @@ _UNIT = re.compile(rf"/?{_UNIT_WORD}( ?[/*· ] ?{_UNIT_WORD})*")
 _BRACKETED = re.compile(r"(?P<name>.*?)[\s_]*(\[(?P<square>[^\[\]]*)\]|\((?P<round>[^()]*)\))")
 _INNER_BRACKETS = re.compile(r"\s*[(\[](?P<unit>[^()\[\]]+)[)\]](?=\s*\S)")
 _WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
+_MAX_TITLE, _MAX_UNIT = 200, 24  # characters, which bounds the time that a pattern can take
 _MAX_LISTED = 24
 _SUFFIXES = {
     "l_s": "L/s", "l_per_s": "L/s", "ml_s": "mL/s", "l_min": "L/min", "l_per_min": "L/min",
@@ -62,14 +63,18 @@ def tidy(text: str) -> str:
 def bare_unit(text: str) -> str:
     """A unit without its brackets, and with one spelling of µ and Ω."""
     unit = tidy(text).replace("\u03bc", "\u00b5")
-    match = _BRACKETED.fullmatch(unit)
+    match = _BRACKETED.fullmatch(unit) if len(unit) < _MAX_TITLE else None
     return (
         (match["square"] or match["round"] or "").strip() if match and not match["name"] else unit
     )
 
 
 def looks_like_unit(text: str) -> bool:
-    return bare_unit(text) != tidy(text) or bool(_UNIT.fullmatch(folded(text)))
+    return bare_unit(text) != tidy(text) or _is_unit(text)
+
+
+def _is_unit(text: str) -> bool:
+    return len(folded(text)) <= _MAX_UNIT and bool(_UNIT.fullmatch(folded(text)))
 
 
 def unit_scale(from_unit: str, to_unit: str) -> float | None:
@@ -83,7 +88,7 @@ def unit_scale(from_unit: str, to_unit: str) -> float | None:
 
 def titled_column(number: int, header: str, unit: str = "") -> FileColumn:
     """`Flow (L/s)` is Flow in L/s, while `Belt (upper)` is a name."""
-    title = header = tidy(header).translate(_WIDE_BRACKETS)
+    title = header = tidy(header[:_MAX_TITLE]).translate(_WIDE_BRACKETS)
     unit = bare_unit(unit).strip("-")
     match = _BRACKETED.fullmatch(header)
     if (
@@ -92,7 +97,7 @@ def titled_column(number: int, header: str, unit: str = "") -> FileColumn:
         and (match["square"] is not None or looks_like_unit(match["round"] or "?"))
     ):
         title, unit = match["name"], unit or bare_unit(match["square"] or match["round"] or "")
-    elif (inner := _INNER_BRACKETS.search(header, 1)) and _UNIT.fullmatch(folded(inner["unit"])):
+    elif (inner := _INNER_BRACKETS.search(header, 1)) and _is_unit(inner["unit"]):
         title, unit = header.replace(inner[0], "", 1), unit or inner["unit"]  # Time (s) Run 1
     elif (slashed := header.partition(" / "))[2] and looks_like_unit(slashed[2]):
         title, unit = slashed[0], unit or slashed[2]

@@ -124,7 +124,8 @@ def test_samples_that_opensignals_lost_are_a_gap(tmp_path):
 def pmu(length_ms):
     words = [f"{v} 5000" if i == 100 else str(v) for i, v in enumerate(SIGNAL)]
     return (
-        f"1 2 20 2 5002 LOGVERSION 1 6002 {' '.join(words)} 5003\nECG  Freq Per: 0 0\n"
+        f"1 2 20 2 5002 LOGVERSION 1 6002 {' '.join(words)} 5002\nACQ FINISHED\n"
+        " 6002 5003\nECG  Freq Per: 0 0\n"
         f"LogStartMDHTime:  36000000\nLogStopMDHTime:   {36_000_000 + length_ms}\n6003\n"
     )
 

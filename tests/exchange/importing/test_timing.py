@@ -80,7 +80,6 @@ STEADY = {
     "a torn stamp": with_entry(EVEN + 1000, 700, 14),
     "a glued stamp": with_entry(EVEN + 1000, 700, 10141014),
     "a wild first stamp": with_entry(EVEN + 1000, 0, 3),
-    "a wild last stamp": with_entry(EVEN, -1, 1e8),
     "a clock set back": EVEN - 0.6 * (EVEN > 30),
 }
 
@@ -100,6 +99,7 @@ UNEVEN = {
     "slower later": np.append(np.arange(0, 10, 0.02), np.arange(10, 60, 0.2)),
     "faster later": np.append(np.arange(0, 50, 0.2), np.arange(50, 60, 0.01)),
     "a burst": np.concatenate([EVEN[:1000:10], np.arange(20, 21, 0.002), EVEN[1050::10]]),
+    "extra rows at turns": np.sort(np.append(EVEN[::5], EVEN[100::400] + 0.001)),
     "a repeated row": np.insert(EVEN, 200, EVEN[200]),
 }
 
@@ -162,6 +162,13 @@ def test_time_that_starts_again_is_a_break(load, flags):
     assert [time_s for time_s, _ in found.timed("break")] == [2, 4]
     assert found.samples["a"].tolist() == list(range(50))
     assert "goes back by 1.9 s at line 22" in found.said
+
+
+@pytest.mark.parametrize("summary", [np.sum, np.mean])
+def test_a_row_of_totals_is_no_sample(tmp_path, summary):
+    found = previewed(tmp_path, log(EVEN, EVEN) + f"{summary(EVEN)},1500000\n")
+    assert (found.channels["a"].samples, found.channels["a"].highest) == (3000, 600)
+    assert "line 3002" in found.notes[0]
 
 
 def test_a_pause_of_hours_is_closed_up(load):

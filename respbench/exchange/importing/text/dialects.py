@@ -18,6 +18,7 @@ from respbench.exchange.importing.text.rows import split_cells
 from respbench.exchange.importing.timing.rates import rate_of, stated_rate_hz
 from respbench.exchange.importing.titles import SECONDS_PER, folded
 
+_RIGOL = "a Rigol CSV"
 _TICK_S = 0.0025  # of a Siemens scanner's clock
 _TICK_PLACEHOLDER = "2048"  # the value in a row that is only there to carry a trigger
 _MAX_SIGNAL_ROWS = 32
@@ -96,42 +97,42 @@ def acqknowledge(path: Path, lines: Lines, options: ReadOptions) -> Preamble | N
 
 
 def rigol(path: Path, lines: Lines, options: ReadOptions) -> Preamble | None:
-    """The interval ends the first or the second line."""
-    first, second = [*lines.peek(2), ""][:2]
-    if match := re.fullmatch(r"(X([,;\t]).+?)\2Start\2Increment\W*", first):
-        names, cells = match[1].split(match[2]), split_cells(second, match[2])
-        interval_s = any_number("".join(cells[len(names) + 1 :][:1]))
-        titles = [f"{name} [{unit}]" for name, unit in zip(names, cells, strict=False)]
-        if interval_s and interval_s > 0:
-            lines.take(2)
-            rate_hz = rate_of(interval_s)
-            return Preamble("a Rigol CSV", titles, delimiter=match[2], rate_hz=rate_hz, spare=[1])
-    match = re.fullmatch(r"(.+?),\s*t0 ?=[^,]*,\s*tInc ?= ?([\d.eE+-]+)\W*", first)
-    if match and (interval_s := any_number(match[2])) and interval_s > 0:
-        lines.take()
-        titles = [re.sub(r"(?<=\d)([VAW])$", r" [\1]", name) for name in match[1].split(",")]
-        return Preamble("a Rigol CSV", titles, delimiter=",", rate_hz=rate_of(interval_s))
+    """The interval ends the header's first line or its second."""
+    top = [line[:1000] for line in lines.peek(6)]
+    for at, (first, second) in enumerate(pairwise(top)):
+        if match := re.search(r'([,;\t])[" ]*Start[" ]*\1[" ]*Increment', first, re.I):
+            names, cells = (
+                split_cells(first[: match.start()], match[1]),
+                split_cells(second, match[1]),
+            )
+            interval_s = any_number("".join(cells[len(names) + 1 :][:1]))
+            titles = [f"{name} [{unit}]" for name, unit in zip(names, cells, strict=False)]
+            if interval_s and interval_s > 0:
+                lines.take(at + 2)
+                rate_hz = rate_of(interval_s)
+                return Preamble(_RIGOL, titles, delimiter=match[1], rate_hz=rate_hz, spare=[1])
+        match = re.fullmatch(r"(.+?), *t0 ?=[^,]*, *tInc ?= ?([\d.eE+-]+)\W*", first)
+        if match and (interval_s := any_number(match[2])) and interval_s > 0:
+            lines.take(at + 1)
+            titles = [re.sub(r"(?<=\d)([VAW])$", r" [\1]", name) for name in match[1].split(",")]
+            return Preamble(_RIGOL, titles, delimiter=",", rate_hz=rate_of(interval_s))
     return None
 
 
 def tektronix_beside(path: Path, lines: Lines, options: ReadOptions) -> Preamble | None:
     """Three columns of settings stand to the left of each channel's times and values."""
-    match = re.match(r'"?Record Length"?([,;\t])', lines.peek()[0])
-    rows = [split_cells(line, match[1]) for line in lines.peek(20)] if match else []
-    if not match or len(rows[0]) < 5 or not all(map(is_number, rows[0][3:5])):
+    starts = (re.match(r'"?Record Length"?([,;\t])', line) for line in lines.peek(4))
+    above, mark = next(((at, own[1]) for at, own in enumerate(starts) if own), (0, ""))
+    rows = [split_cells(line, mark) for line in lines.peek(20)[above:]] if mark else []
+    if len(rows) < 2 or len(rows[1]) < 5 or not all(map(is_number, rows[1][3:5])):
         return None
-    mark, titles = match[1], []
-    for at in range(0, len(rows[0]) - 4, 6):
+    titles = []
+    for at in range(0, len(rows[1]) - 4, 6):
         facts = {row[at].strip(): row[at + 1].strip() for row in rows if len(row) > at + 1}
         name, unit = facts.get("Source", f"CH{at // 6 + 1}"), facts.get("Vertical Units", "")
-        titles += [
-            "",
-            "",
-            "",
-            f"Time [{facts.get('Horizontal Units', 's')}]",
-            f"{name} [{unit}]",
-            "",
-        ]
+        time = f"Time [{facts.get('Horizontal Units', 's')}]"
+        titles += ["", "", "", time, f"{name} [{unit}]", ""]
+    lines.take(above)
     lines.rewrite_each(
         lambda line: "\t".join(c * (i % 6 in (3, 4)) for i, c in enumerate(split_cells(line, mark)))
     )
@@ -210,20 +211,19 @@ def siemens_ticks(path: Path, lines: Lines, options: ReadOptions) -> Preamble | 
     first = "".join([line for line in lines.peek(5) if line.strip()][:1]).split()
     name = "".join((first if has_channel else names)[1:2])
 
+    # Several leads or inputs can share a log, as ECG1 and ECG2 or EXT and EXT2.
+    is_shared = any(f" {name[:3]}2 " in line for line in lines.peek(200))
+
     def as_row(line: str) -> str:
         cells = line.split()
         if not cells or not cells[0].isdecimal():
             return ""
         tick, channel, value, *signals = [cells[0], *[name] * (not has_channel), *cells[1:], "", ""]
         trigger = " ".join(signals).strip()
-        if trigger and value == _TICK_PLACEHOLDER:
-            return f"# {trigger}"
-        return "\t".join([tick, channel * (channel != name or is_shared), value, trigger])
+        if (trigger and value == _TICK_PLACEHOLDER) or not (is_shared or channel == name):
+            return f"# {trigger or channel}"
+        return "\t".join([tick, channel * is_shared, value, trigger])
 
-    is_shared = (
-        has_channel and len({tuple(line.split()[1:2]) for line in lines.peek(200)} - {()}) > 1
-    )
-    is_shared = is_shared and any(f" {name[:3]}2 " in line for line in lines.peek(200))
     lines.rewrite_each(as_row)
     titles = ["Ticks", "Channel" * is_shared, name, "Event"]
     return Preamble("a Siemens log", titles, delimiter="\t", time_units_s={1: _TICK_S})

@@ -292,11 +292,12 @@ class RowParser:
             is_short = False
         if not (is_last or (is_short and not form.is_ragged)):
             return False
-        before = [split_cells(line, form.delimiter) for line in lines[max(at - 20, 0) : at]]
-        beside = [*before[-1:], *(split_cells(s, form.delimiter) for s in lines[at + 1 : at + 2])]
+        beside = [*lines[max(at - 1, 0) : at], *lines[at + 1 : at + 2]]
         is_shifted = form.delimiter == SPACES and is_short
-        if not is_last and not is_shifted and any(len(row) == len(cells) for row in beside):
+        widths = (len(split_cells(line, form.delimiter)) for line in beside)
+        if not is_last and not is_shifted and len(cells) in widths:
             return False  # a column has ended
+        before = [split_cells(line, form.delimiter) for line in lines[max(at - 20, 0) : at]]
         last = len(cells) - 1
         if looks_cut(cells[last], [row[last] for row in before if len(row) > last]):
             return True

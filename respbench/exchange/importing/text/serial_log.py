@@ -24,7 +24,10 @@ _STAMP = re.compile(
     rf"\[?(?P<stamp>{CLOCK})(?P<end>( \d{{4}})?\]:?\s*|\s*(->|-->|>|:|-|\|) |\s*->|[\s,;]+|$)",
     re.ASCII,
 )
-_COLOURS = re.compile(r"\x1b\[[\d;]*m|\\[rn]|^b(?=')")
+_INNER_STAMP = re.compile(
+    rf"(?<![\w:.])(?=[\w/. -]{{0,12}}\d:\d\d?:\d)(?P<stamp>(?=\d){CLOCK})(?![\w:])", re.ASCII
+)
+_NOISE = re.compile(r"\x1b\[[\d;]*m|\\[rn]|^b(?=')")  # colours, and Python's way of showing bytes
 _HEXADECIMAL = re.compile(r"\b0x[0-9A-Fa-f]{1,12}\b")
 _VALUES = {
     mark: re.compile(
@@ -35,7 +38,7 @@ _VALUES = {
     )
     for mark in ".,"
 }
-_LABELLED = re.compile(r"[^\W\d][\w)\]\"'%]*\s*[:=]\s*[\[(]?[-+]?\.?\d|^\W*[\[({]\s*-?\d|^b'")
+_LABELLED = re.compile(r"\b[^\W\d][\w)\]\"'%]{0,40} ?[:=]\s*[\[(]?[-+]?\.?\d|^\W*[\[({]\s*-?\d|^b'")
 _PUNCTUATION = " \t,;|:=>{}\"'$*"
 _FEWEST_SHARE = 0.02
 
@@ -53,21 +56,18 @@ class _Line(NamedTuple):
         return tuple(self.cells)
 
 
+_NO_LINE = _Line("", "", {}, "")
+
+
 def serial_log(path: Path, lines: Lines, options: ReadOptions) -> Preamble | None:
     top = lines.peek(_PROBED_LINES)
     numeric = [line for line in top if len(line) < _MAX_LINE and re.search(r"\d", line)]
-    if options.delimiter not in (None, ",", " ") or not _is_serial(
-        top, numeric[len(numeric) // 2 :]
-    ):
+    later = numeric[len(numeric) // 2 :][:100]
+    if options.delimiter not in (None, ",", " "):
         return None
-    bodies = "\n".join(_STAMP.sub("", line, 1) for line in numeric)
-    is_pointed = "." in "".join(numeric[len(numeric) // 2 :]) and ";" not in bodies
-    has_commas = (
-        "." not in bodies
-        and not is_pointed
-        and re.search(r"\d,0\d|\d,\d+ ?[^\W\d]+$|\d,\d+;", bodies, re.M)
-    )
-    reader = _Rewriter(options.decimal or ("," if has_commas else "."), top)
+    if 2 * sum(_is_serial(line, top[:20]) for line in later) <= len(later):
+        return None
+    reader = _Rewriter(options.decimal or _decimal(later), top)
     if not reader.keys:
         return None
     limits.check_columns(path, len(reader.keys))
@@ -82,32 +82,31 @@ def serial_log(path: Path, lines: Lines, options: ReadOptions) -> Preamble | Non
     )
 
 
-def _is_serial(top: Sequence[str], later: Sequence[str]) -> bool:
-    """Whether most lines have a terminal's stamp, or labels beside their numbers."""
-    marked = 0
-    for line in later:
-        stamp = _STAMP.match(line)
-        body = line[stamp.end() :] if stamp else line
-        if stamp and stamp["end"].strip(" \t,;"):
-            marked += 1
-        elif (
-            stamp
-            and stamp["end"][:1] in (" ", "\t")
-            and re.search(r"\d, ?-?\d+[,.]|\.\d+, ?-?\d", body)
-        ):
-            marked += 1  # the stamp is set off in one way, and the numbers in another
-        elif stamp and "." in stamp["stamp"] and stamp["end"] == " " and "," in body:
-            marked += 1
-        elif _LABELLED.search(body):
-            cells = re.split(r"[,;\t]", body)
-            is_dated = any(map(is_clock, cells))
-            marked += not (is_dated or (sum(map(is_number, cells)) > 1 and _has_header(top, line)))
-    return 2 * marked > len(later)
+def _is_serial(line: str, first_lines: Sequence[str]) -> bool:
+    """Whether it has a terminal's stamp, or labels beside its numbers, and is no table's row."""
+    stamp = _STAMP.match(line)
+    end, body = (stamp["end"], line[stamp.end() :]) if stamp else ("", line)
+    if end.strip(" \t,;"):
+        return True
+    if stamp and end[:1] in (" ", "\t"):  # set off in one way, and the numbers in another
+        is_pointed = "." in stamp["stamp"] and end == " "
+        if (is_pointed and "," in body) or re.search(r"\d, ?-?\d+[,.]|\.\d+, ?-?\d", body):
+            return True
+    cells = [cell.strip('" ') for cell in re.split(r"[,;\t]", body)]
+    if not _LABELLED.search(body) or any(map(is_clock, cells)):
+        return False
+    marks = re.sub(r"[^,;\t]", "", line)
+    headers = (own for own in first_lines if not _LABELLED.search(own[:_MAX_LINE]))
+    has_header = any(re.sub(r"[^,;\t]", "", own) == marks for own in headers)
+    return not (has_header and sum(map(is_number, cells)) > 1)
 
 
-def _has_header(top: Sequence[str], row: str) -> bool:
-    marks = re.sub(r"[^,;\t]", "", row)
-    return any(re.sub(r"[^,;\t]", "", s) == marks and not _LABELLED.search(s) for s in top[:20])
+def _decimal(lines: Sequence[str]) -> str:
+    """Boards print a point, so a comma parts numbers unless something shows that it does not."""
+    bodies = "\n".join(_STAMP.sub("", line, 1) for line in lines)
+    if "." in bodies or ("." in "".join(lines) and ";" not in bodies):
+        return "."
+    return "," if re.search(r"\d,0\d|\d,\d+ ?[^\W\d]+$|\d,\d+;", bodies, re.M) else "."
 
 
 class _Rewriter:
@@ -130,7 +129,10 @@ class _Rewriter:
         self._header = self._find_header(parsed[: parsed.index(whole[0])] if whole else [])
         self._recent = whole[1:20]  # to tell whether the first or the last line is cut short
         self._is_first = not self._header
-        self._damaged = 0
+        usual = next((own for own in reversed(whole) if bool(own.stamp) == self._is_stamped), None)
+        self._places = self._place_columns(top[parsed.index(usual)], usual) if usual else []
+        self._unread: Counter[str] = Counter()
+        self._examples: dict[str, str] = {}
 
     @property
     def titles(self) -> list[str]:
@@ -140,18 +142,18 @@ class _Rewriter:
             for label, place in self.keys
         ]
         stamp = "Received" if any(map(is_time_title, names)) else "Time"
-        return [stamp] * self._is_stamped + names + ["Note"] * self._has_tails
+        return self._in_places(stamp, names, "Note")
 
     def rewrite(self, batches: Iterable[list[str]]) -> Iterator[list[str]]:
         """Lines that hold different labels are one row, until a label comes again."""
         rows: list[str] = []
-        record, at, number = _Line("", "", {}, ""), 0, 0
+        record, at = _NO_LINE, 0
         for batch in batches:
             for text in batch:
-                line, number = self._parse(text), number + 1
+                line = self._parse(text)
                 is_whole = line.form in self._forms and bool(line.stamp) >= self._is_stamped
                 if not is_whole or self._is_cut(line, text):
-                    rows.append(self._other(line, number, text))
+                    rows.append(self._other(line, text))
                     continue
                 if not record.cells or record.cells.keys() & line.cells:
                     record, at = line._replace(cells={}), len(rows)
@@ -160,29 +162,32 @@ class _Rewriter:
                 rows[at] = self._row(record)
                 self._recent = [*self._recent[-19:], line]
             held = at if record.cells and len(rows) - at < _PROBED_LINES else len(rows)
-            record = record if held == at else _Line("", "", {}, "")
+            record = record if held == at else _NO_LINE
             yield rows[:held]
             rows, at = rows[held:], 0
         yield rows
+        self.notes += [
+            f"{counted(count, 'line')} {fate}; the first is '{self._examples[fate]}'."
+            for fate, count in self._unread.items()
+        ]
 
     def _parse(self, text: str) -> _Line:
-        stamp = _STAMP.match(text)
-        body = _COLOURS.sub("", text[stamp.end() if stamp else 0 :][:_MAX_LINE]).strip()
+        text = _NOISE.sub("", text[:_MAX_LINE])
+        stamp = _STAMP.match(text) or _INNER_STAMP.search(text)
+        # What stands before a stamp in the middle of a line ends with that stamp's own label.
+        before = re.sub(r"[^\d,;\t]*$", "", text[: stamp.start()]) if stamp else text
+        body = _NOISE.sub("", f"{before} {text[stamp.end() :] if stamp else ''}".strip())
         body = _HEXADECIMAL.sub(lambda match: str(int(match[0], 16)), body)
         cells: dict[Key, str] = {}
         label, place, end = "", -1, 0
         for match in _VALUES[self.decimal].finditer(body):
-            if body[match.end("number") :].lstrip()[:1] in (":", "=") and body[
-                end : match.start()
-            ].strip(_PUNCTUATION):
-                continue  # the number in a label, such as `Sensor 2:`
-            if re.match(r"[A-Za-z]+\d", body[match.end("number") :]) and not looks_like_unit(
-                match["unit"] or "?"
-            ):
-                continue  # a code, such as 1F4
-            words = _label(body[end : match.start()])
-            label, place = (words, 0) if words else (label, place + 1)
+            words, rest = _label(body[end : match.start()]), body[match.end("number") :]
             is_unit = match["unit"] and looks_like_unit(match["unit"])
+            if (words and re.match(r" *[:=]", rest)) or (
+                not is_unit and re.match(r"[A-Za-z]+\d", rest)
+            ):
+                continue  # part of a label, such as `Sensor 2:`, or of a code, such as 1F4
+            label, place = (words, 0) if words else (label, place + 1)
             if is_unit and re.match(r" [-+]?\d", body[match.end() :]) and words and " " in match[0]:
                 is_unit = body[: match.start()].rstrip()[-1] in ":="  # else it is the next label
             while (label, place) in cells:
@@ -205,29 +210,41 @@ class _Rewriter:
         key = line.form[0 if is_first else -1]
         return looks_cut(line.cells[key], [o.cells[key] for o in self._recent if key in o.cells])
 
+    def _place_columns(self, text: str, line: _Line) -> list[int]:
+        """Where spaces part the numbers, each keeps the column that counting words gives it."""
+        cells = line.stamp.split()[-1:] * self._is_stamped + list(line.cells.values())
+        words, places = text.split(), [-1]
+        for cell in cells:
+            first = cell.split()[0]
+            if len(self._forms) > 1 or first not in words[places[-1] + 1 :]:
+                return list(range(self._is_stamped + len(self.keys)))
+            places.append(words.index(first, places[-1] + 1))
+        return places[1:]
+
+    def _in_places(self, stamp: str, cells: Sequence[str], tail: str) -> list[str]:
+        placed = dict(zip(self._places, [stamp] * self._is_stamped + [*cells], strict=True))
+        return [placed.get(at, "") for at in range(max(placed) + 1)] + [tail] * self._has_tails
+
     def _row(self, record: _Line) -> str:
         cells = [record.cells.get(key, "") for key in self.keys]
-        return "\t".join(
-            [record.stamp] * self._is_stamped + cells + [record.tail] * self._has_tails
-        )
+        return "\t".join(self._in_places(record.stamp, cells, record.tail))
 
-    def _other(self, line: _Line, number: int, text: str) -> str:
+    def _other(self, line: _Line, text: str) -> str:
         """A message becomes a comment. A damaged line keeps its place, unless stamps do that."""
         is_inside = not self._is_first and not isinstance(text, Unended)
-        if not (line.cells and any(_is_torn_from(line.form, form) for form in self._forms)):
-            is_message = re.search(r"[^\W\d]{2}", line.text) and not is_missing(line.text)
-            return f"# {' '.join(line.text.split())}" if is_message and is_inside else ""
-        self._damaged += 1
-        first = (
-            self.notes.pop().partition("; ")[2]
-            if self.notes
-            else f"the first is '{line.text[:40]}'."
-        )
-        self.notes.append(
-            f"{counted(self._damaged, 'torn or garbled line')} gave no sample; {first}"
-        )
-        is_gap = is_inside and not self._is_stamped and len(self._forms) == 1
-        return self._row(line._replace(cells=dict.fromkeys(self.keys, "nan"))) if is_gap else ""
+        if line.cells and any(_is_torn_from(line.form, form) for form in self._forms):
+            self._count("gave no sample, being torn or garbled", line)
+            is_gap = is_inside and not self._is_stamped and len(self._forms) == 1
+            return self._row(line._replace(cells=dict.fromkeys(self.keys, "nan"))) * is_gap
+        if not (is_inside and re.search(r"[^\W\d]{2}", line.text)) or is_missing(line.text):
+            return ""
+        if line.cells:
+            self._count("with other labels became markers", line)
+        return f"# {' '.join(line.text.split())}"
+
+    def _count(self, fate: str, line: _Line) -> None:
+        self._unread[fate] += 1
+        self._examples.setdefault(fate, line.text[:40])
 
 
 def _label(text: str) -> str:

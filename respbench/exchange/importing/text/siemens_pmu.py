@@ -9,7 +9,7 @@ from respbench.exchange.importing.text.dialects import Preamble
 from respbench.exchange.importing.text.lines import Lines
 
 _START = re.compile(r"(\d+ ){4,5}?(?=5002 )|[12] \d{1,2} \d{2,3} \d+ (?=(\d{1,4} ){50})")
-_REMARK = re.compile(r"\b5002 .*?\b6002\b", re.S)
+_REMARK_START, _REMARK_END = " 5002 ", " 6002"
 _FIRST_CODE, _TRIGGER, _END = 5000, "5000", "5003"
 _RATES_HZ = {"RESP": (50.0, 400.0), "PULS": (50.0, 400.0), "EXT": (200.0, 400.0)}
 
@@ -17,11 +17,12 @@ _RATES_HZ = {"RESP": (50.0, 400.0), "PULS": (50.0, 400.0), "EXT": (200.0, 400.0)
 def siemens_pmu(path: Path, lines: Lines, options: ReadOptions) -> Preamble | None:
     head = _START.match(lines.peek()[0])
     text = "\n".join(lines.peek(60)) if head else ""
-    name = path.suffix[1 : 4 + ("ext" not in path.suffix)].upper()
+    name = path.suffix[1:].upper()
     if not head or not (name in _RATES_HZ or "MDHTime" in text):
         return None
-    data = re.split(rf"\b{_END}\b", _REMARK.sub(" ", text[head.end() :]))[0]
-    words = data.split()
+    first, *others = f" {text[head.end() :]}".replace("\n", " ").split(_REMARK_START)
+    data = first + "".join(own.partition(_REMARK_END)[2] for own in others)
+    words = re.split(rf"\b{_END}\b", data)[0].split()
     if not all(map(str.isdecimal, words)):
         return None
     count = sum(int(word) < _FIRST_CODE for word in words)

@@ -170,7 +170,7 @@ class TimeSearch:
 
     def _unnamed(self, named: list[FileColumn]) -> list[FileColumn]:
         """Unix time anywhere; and under no header, a rising column that leads or keeps pace."""
-        found = []
+        found: list[FileColumn] = []
         leading = next((c for c in self.columns if not self._is_counter(c)), None)
         for column in self.columns:
             if column in named or column.unit or len(self.columns) < 2:

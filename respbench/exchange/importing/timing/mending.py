@@ -56,7 +56,7 @@ def mend(stamps_s: Floats, samples: Callable[[], Floats]) -> MendedTimes | None:
         np.repeat(ends, counts) - np.arange(len(ordered))
     )
     # Rows that come fast with no wait before them were sampled fast.
-    is_burst = (spacing < np.append(0, usual) / 2) & (ordered[ends - counts + 1] < ordered[ends])
+    is_burst = (spacing < 0.7 * np.append(0, usual)) & (ordered[ends - counts + 1] < ordered[ends])
     times = np.where(np.repeat(is_burst, counts), ordered, times)
     was_bunched = np.repeat((counts > 1) & ~is_burst, counts)
     follows_gap = np.zeros(len(times), np.bool_)

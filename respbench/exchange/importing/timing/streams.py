@@ -127,6 +127,8 @@ class TimeAxis:
         timeline = self._timeline
         if not any(stream.values.count for stream in self._streams):
             raise refusal(self._path, "it holds no samples", "Check that it is the right file.")
+        for stream in self._streams:
+            self._drop_stray_end(stream)
         self._find_breaks()
         lines = sorted(self._causes)
         for stream in self._streams:
@@ -144,6 +146,22 @@ class TimeAxis:
             theirs_s, ours_s = max(begun, default=self._origins_s[0])
             timeline.markers.append(marker._replace(time_s=marker.time_s - theirs_s + ours_s))
         return timeline
+
+    def _drop_stray_end(self, stream: RowStream) -> None:
+        """A last row whose time is nowhere near the others is a total or a scrap, and no sample."""
+        count = stream.stamps.count
+        if count < _FEW:
+            return
+        *recent, last = stream.stamps.rows(max(count - 1000, 0), count)[:, 0].tolist()
+        span, step = (
+            max(max(recent) - min(recent), recent[-1] - stream.stamps[0]),
+            last - recent[-1],
+        )
+        if span > 0 and not -span / 4 < step < 4 * span and len(set(recent)) >= _FEW:
+            where = f"{self._row_name} {stream.lines[count - 1]:.0f}"
+            self._timeline.notes.append(f"The time at {where} fits no other, so it was left out.")
+            for spool in (stream.values, stream.stamps, stream.lines):
+                spool.count -= 1
 
     def _find_breaks(self) -> None:
         timed = sorted((s for s in self._streams if s.unit_s), key=lambda s: -s.values.count)
