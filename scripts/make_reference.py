@@ -1,11 +1,14 @@
 """Write docs/reference from the code. A test fails until this has been run after a change.
 
-python -m scripts.make_reference
+    python -m scripts.make_reference [--pin]
+
+`--pin` also adds what is new to tests/contract/public_surface.txt, where it stays for good.
 """
 
 import importlib
 import inspect
 import re
+import sys
 import tempfile
 import typing
 from functools import partial
@@ -168,7 +171,7 @@ def tables(reports):
         "simulated one."
     )
     titles, columns = {}, {}
-    for each in (t for report in reports for section in report.sections for t in section.tables):
+    for each in (table for report in reports for table in surface.tables_in(report)):
         titles.setdefault(each.name, each.title)
         for column in each.columns:
             columns.setdefault(each.name, {}).setdefault(column.name, column)
@@ -276,11 +279,12 @@ def pages(reports):
 
 
 def main():
-    FOLDER.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch:
-        reports = surface.reports(partial(shipped_archive, Path(scratch)), Path(scratch))
-    for path, text in pages(reports).items():
-        path.write_text(text, encoding="utf-8", newline="\n")
+        sources = partial(shipped_archive, Path(scratch)), Path(scratch)
+        for path, text in pages(surface.reports(*sources)).items():
+            path.write_text(text, encoding="utf-8", newline="\n")
+        if "--pin" in sys.argv:
+            surface.pin_additions(*sources)
 
 
 if __name__ == "__main__":

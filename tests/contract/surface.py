@@ -1,20 +1,17 @@
-"""What is public, as one line for each promise.
-
-python -m tests.contract.surface    # adds what is new to public_surface.txt, and removes nothing
-"""
+"""What is public, as one line for each promise."""
 
 import dataclasses
 import importlib
 import inspect
 import json
 import re
-import tempfile
 import typing
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import typer.main
+import yaml
 from pydantic import BaseModel
 
 import respbench
@@ -47,6 +44,7 @@ from respbench.instruments.drivers import DRIVERS
 from respbench.protocols.schema import SHIPPED_PROTOCOLS, Protocol
 from respbench.protocols.settings import BUILT_IN, SHAPE_SETTINGS
 from respbench.reports.analysis import Analysis, Options, RunFacts
+from respbench.reports.render import summary
 from respbench.reports.runs import Run, Step
 from respbench.sections.catalogue import ANALYSES
 from respbench.simulation.sensors import LINE_SOURCES, SENSORS
@@ -54,7 +52,6 @@ from respbench.simulation.surroundings import Surroundings
 from tests.support import commands
 from tests.support.archives import signal, step, write_archive
 from tests.support.benches import Bench
-from tests.support.studies import shipped_archive
 
 PINNED = Path(__file__).with_name("public_surface.txt")
 MODULES = (
@@ -241,13 +238,51 @@ def reports(shipped, folder):
     ]
     made.append(build_report([shipped("em-study")], method="published", analyses=["agreement"]))
     made.append(build_report([_troubled(folder / f"{each}.h5") for each in "ab"]))
+    made.append(_specimens(shipped("sensor-datasheet"), folder))
+    made.append(build_report([_edited(folder / "edited.h5")], analyses=["agreement"]))
     return made
+
+
+def tables_in(report):
+    own = (summary.headlines_table, summary.limits_table)
+    return [*(make(report) for make in own), *(t for s in report.sections for t in s.tables)]
+
+
+def _specimens(archive, folder):
+    """Two copies of one run, each with a force as well, in a report with every kind of table."""
+    with respbench.open_archive(archive) as run:
+        signals = [(each.info, each.raw()) for each in run.signals.values()]
+        steps, texts = run.steps, dict(run.info.provenance)
+    force = {"polynomial": "position", "coefficients": [0, 2], "unit": "N", "kind": "force"}
+    texts["computed"] = json.dumps({"force": force})
+    paths = []
+    for name in "AB":
+        texts["specimen"] = json.dumps({"name": name, "facts": {"batch": "1"}})
+        paths.append(
+            write_archive(folder / f"specimen {name}.h5", signals, steps, provenance=texts)
+        )
+    entries = yaml.safe_load(texts["protocol"])["report"]
+    entries += [entry | {"against": "force"} for entry in entries]
+    entries.append(
+        {"analysis": "sensitivity", "channel": "sensor", "ranges": ["0 mm", "2 mm", "5 mm"]}
+    )
+    return build_report(paths, protocol={"report": entries})
+
+
+def _edited(path):
+    breathing = np.sin(np.arange(9000) / 30)
+    write_archive(
+        path, [signal("belt", breathing, 50), signal("mouth", breathing, 50, "volume", "L")]
+    )
+    edit = "corrections: [{channel: belt, remove_breath: 121.5 s, reason: a test}]"
+    path.with_suffix(".corrections.yaml").write_text(edit)
+    return path
 
 
 def table(shipped, folder):
     for report in reports(shipped, folder):
         assert not report.faults, report.faults
-        for each in (each for section in report.sections for each in section.tables):
+        for each in tables_in(report):
             yield from (f"{each.name}: {column.name}" for column in each.columns)
     yield from _written(folder)
     unlike = build_report([folder / "a.h5", shipped("em-load")], analyses=["signal_health"])
@@ -291,13 +326,8 @@ def pinned():
     return set(PINNED.read_text(encoding="utf-8").splitlines())
 
 
-def pin_additions():
-    with tempfile.TemporaryDirectory() as scratch:
-        found = promises(table, partial(shipped_archive, Path(scratch)), Path(scratch))
+def pin_additions(shipped, folder):
+    found = promises(table, shipped, folder)
     added = found.union(*map(promises, (python, command, name, key))) - pinned()
     PINNED.write_text("\n".join(sorted(pinned() | added)) + "\n", encoding="utf-8", newline="\n")
     print(f"{len(added)} lines were added to {PINNED.name}.")
-
-
-if __name__ == "__main__":
-    pin_additions()

@@ -2,6 +2,7 @@
 
 import pytest
 
+from scripts import make_reference
 from tests.contract import surface
 
 # The tables that scripts were first promised, written out so that they do not rest on the pins.
@@ -29,7 +30,7 @@ def compare(kind, found):
     advice = {
         "Removed or renamed, which breaks users' programs and files. Put back:": pinned - found,
         "New, and public for ever once released. If that is meant, run "
-        "`python -m tests.contract.surface` to pin:": found - pinned,
+        "`python -m scripts.make_reference --pin` to pin:": found - pinned,
     }
     if faults := ["\n  ".join([text, *sorted(lines)]) for text, lines in advice.items() if lines]:
         pytest.fail("\n".join(faults), pytrace=False)
@@ -40,15 +41,22 @@ def test_names_are_as_pinned(kind):
     compare(kind, surface.promises(kind))
 
 
-def test_tables_are_as_pinned(shipped, tmp_path):
+def test_tables_are_as_pinned_and_the_reference_is_current(shipped, tmp_path):
+    """One test, since both need a report of every shipped protocol."""
     found = surface.promises(surface.table, shipped, tmp_path)
     first = {f"table {t}: {name}" for t, names in FIRST_TABLES.items() for name in names.split()}
     assert not first - found
     compare(surface.table, found)
+    reports = surface.reports(shipped, tmp_path)
+    tables = (table for report in reports for table in surface.tables_in(report))
+    assert not {f"{t.name}: {c.name}" for t in tables for c in t.columns if not c.meaning}
+    pages = make_reference.pages(reports).items()
+    stale = [path.name for path, text in pages if path.read_text(encoding="utf-8") != text]
+    assert not stale, "run `python -m scripts.make_reference`"
 
 
 def test_a_rename_is_told_as_a_removal_and_an_addition():
     renamed = {line.replace("em-bench", "em-rig") for line in surface.promises(surface.name)}
-    told = r"(?s)Put back:\s+name protocol em-bench\n.*tests\.contract\.surface.*protocol em-rig"
+    told = r"(?s)Put back:\s+name protocol em-bench\n.*--pin.*protocol em-rig"
     with pytest.raises(pytest.fail.Exception, match=told):
         compare(surface.name, renamed)

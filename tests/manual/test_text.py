@@ -1,4 +1,4 @@
-"""The manual's links lead somewhere, and it leaves nothing public out."""
+"""The manual's links lead somewhere, and it names all that is shipped."""
 
 import re
 from itertools import pairwise
@@ -40,29 +40,8 @@ def test_every_page_is_linked_from_another():
     assert not set(PAGES) - linked - {"README.md"}
 
 
-def test_every_key_is_mentioned():
-    """That of a driver, an analysis or a model must be on a page that names its owner."""
-    words = {page: code_words(page) for page in PAGES}
-    everywhere = {"docs/reports.md", "docs/rigs.md", "docs/simulation.md"}  # the common keys
-    missing = []
-    for where, model in surface.schemas().items():
-        owner = where.partition(" ")[2]
-        pages = [p for p in PAGES if not owner or owner in words[p] or p in everywhere]
-        keys = (key for key in surface.keys_of(model) if "=" not in key)
-        known = set().union(*(words[page] for page in pages))
-        missing += [f"{where}: {key}" for key in keys if key.rpartition(".")[2] not in known]
-    assert not missing
-
-
-def test_every_command_flag_and_shipped_name_is_mentioned():
-    flags = {word for line in surface.command() for word in re.findall(r"--[\w-]+", line)}
-    commands = {line.split()[1] for line in surface.command() if re.match(r"respbench \w", line)}
-    names = {line.split()[-1] for line in surface.name() if not line.startswith("entry")}
-    missing = (flags | commands | names) - code_words(*PAGES)
-    assert not missing
-
-
-def test_every_table_is_mentioned():
-    pinned = (re.match(r"table (\w+):", line) for line in surface.pinned())
-    missing = {found[1] for found in pinned if found} - code_words(*PAGES)
-    assert not missing
+def test_every_shipped_protocol_and_rig_is_mentioned():
+    lines = (line.split() for line in surface.name())
+    assert not {name for kind, *_, name in lines if kind in ("protocol", "rig")} - code_words(
+        *PAGES
+    )
