@@ -72,6 +72,7 @@ class TracePlot(pyqtgraph.PlotWidget):  # type: ignore[misc]
         self.span_s: Range = (0.0, 1.0)
         self.marks: Sequence[Marks] = ()
         self.shades: Sequence[Shades] = ()
+        self.guide: tuple[Floats, Floats] | None = None  # drawn over the trace, to its own scale
         self._unit = unit
         self._ticked: tuple[Range, int] | None = None
         self._canvas = _Canvas(self)
@@ -95,7 +96,7 @@ class TracePlot(pyqtgraph.PlotWidget):  # type: ignore[misc]
         self._canvas.set_envelope(times_s, lows, highs)
 
     def show_span(self, start_s: float, stop_s: float) -> None:
-        """Draw again, with the present `marks` and `shades`."""
+        """Draw again, with the present `marks`, `shades` and `guide`."""
         self.span_s = start_s, stop_s
         self._canvas.update()
 
@@ -122,7 +123,7 @@ class TracePlot(pyqtgraph.PlotWidget):  # type: ignore[misc]
         self._tick_values()
 
     def _tick_values(self) -> None:
-        (bottom, top), count = self.value_range, 5 if self.height() >= 100 else 3
+        (bottom, top), count = self.value_range, min(max(self.height() // 24, 3), 10)
         if self._unit is not None and top > bottom and self._ticked != (self.value_range, count):
             self._ticked, margin = (self.value_range, count), 0.08 * (top - bottom)
             self.setYRange(bottom, top, padding=0)
@@ -164,18 +165,32 @@ class _Canvas(QGraphicsItem):
                 painter.fillRect(box, QColor(shades.colour))
                 greyed = greyed.united(box) if shades.greys_trace else greyed
                 labels += [(room, text)] if text and room.width() >= _MIN_LABEL_PX else []
+        guide = self._guide_depths()
         if len(self._times_s):
+            painter.setOpacity(0.4 if guide else 1.0)
             self._paint_trace(painter, self._plot.colour)
+            painter.setOpacity(1.0)
             if not greyed.isEmpty():
                 painter.setClipRegion(greyed)
                 self._paint_trace(painter, _GREY)
                 painter.setClipRect(self._bounds)
+        if guide:
+            line = self._x(guide[0]), guide[1] * self._bounds.height()
+            painter.setPen(QPen(QColor(self._plot.colour).lighter(125), 0))
+            painter.drawPath(pyqtgraph.arrayToQPath(*line, "finite"))
         for marks in self._plot.marks:
-            self._paint_marks(painter, marks)
+            self._paint_marks(painter, marks, *(guide or (self._times_s, self._depths[:, 1])))
         painter.setPen(QColor(style.INK))
         for room, text in labels:
-            line = painter.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, room.width())
-            painter.drawText(room, Qt.TextFlag.TextSingleLine, line)
+            cut = painter.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, room.width())
+            painter.drawText(room, Qt.TextFlag.TextSingleLine, cut)
+
+    def _guide_depths(self) -> tuple[Floats, Floats] | None:
+        if self._plot.guide is None:
+            return None
+        times_s, values = self._plot.guide
+        bottom, top = steady_range(values, values, (0.0, 0.0))
+        return (times_s, (top - values) / (top - bottom)) if top > bottom else None
 
     def _x(self, times_s: Floats) -> Floats:
         start_s, stop_s = self._plot.span_s
@@ -219,7 +234,7 @@ class _Canvas(QGraphicsItem):
                 if np.isfinite(y_px):
                     painter.fillRect(QRectF(x_px - 1.5, y_px - 1.5, 3, 3), QColor(colour))
 
-    def _paint_marks(self, painter: QPainter, marks: Marks) -> None:
+    def _paint_marks(self, painter: QPainter, marks: Marks, line_s: Floats, depths: Floats) -> None:
         first, last = np.searchsorted(marks.times_s, self._plot.span_s)
         is_crowded = (last - first) * _MIN_MARK_GAP_PX > self._bounds.width()
         if first == last or (is_crowded and marks.hides_when_crowded):
@@ -227,8 +242,8 @@ class _Canvas(QGraphicsItem):
         times_s = marks.times_s[first:last]
         times_s = times_s[np.unique(self._x(times_s) // _MIN_MARK_GAP_PX, return_index=True)[1]]
         y = np.full(len(times_s), _MARK_PX / 2)
-        if marks.shape != "triangle" and len(self._times_s):
-            on_trace = np.interp(times_s, self._times_s, self._depths[:, 1]) * self._bounds.height()
+        if marks.shape != "triangle" and len(line_s):
+            on_trace = np.interp(times_s, line_s, depths) * self._bounds.height()
             y = np.where(np.isfinite(on_trace), on_trace, y)
         picture = mark_picture(marks.shape, marks.colour)
         for x_px, y_px in (np.column_stack((self._x(times_s), y)) - _MARK_PX / 2).tolist():

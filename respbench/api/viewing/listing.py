@@ -86,5 +86,5 @@ def _described(path: Path) -> str:
                 archive.status if archive.status != "complete" else "",
             )  # fmt: skip
     except InputError:
-        return f"cannot be opened\n{path.name}"
-    return f"{' · '.join(filter(None, words))}\n{path.name}"
+        return f"{path.name}\ncannot be opened"
+    return f"{path.name}\n{' · '.join(filter(None, words))}"

@@ -9,8 +9,9 @@ import numpy as np
 
 from respbench.analysis import Breaths
 from respbench.analysis.arrays import Floats
+from respbench.analysis.waveform import TimeSeries
 from respbench.api.arguments import FileOrMapping, as_document
-from respbench.api.viewing import problems
+from respbench.api.viewing import problems, smoothing
 from respbench.api.viewing.recording import Annotation, part_at, run_files
 from respbench.config.document import parse_document
 from respbench.config.schema import BREATHING_KINDS
@@ -32,6 +33,10 @@ class ChannelBreaths:
     missed_s: Floats
     extra_s: Floats
     unusable: Sequence[Annotation]
+    smoothed: Sequence[TimeSeries]  # one for each step
+
+    def smoothed_in(self, start_s: float, stop_s: float) -> tuple[Floats, Floats] | None:
+        return smoothing.in_span(self.smoothed, start_s, stop_s)
 
     def nearest_peak_s(self, time_s: float, within_s: float) -> float | None:
         near = self.peaks_s[np.abs(self.peaks_s - time_s) <= within_s]
@@ -66,8 +71,9 @@ def review(path: Path, protocol: FileOrMapping | None = None, *, verify: bool = 
         irregular: list[Annotation] = []
         for name in _breathing_channels(part, requests, compared):
             own = [c for c in compared if c.channel == name]
-            if found := _breaths_by_step(steps, name, own[0].sign if own else 1):
-                breaths[name] = _channel_breaths(name, list(found.values()), own)
+            sign = own[0].sign if own else 1
+            if found := _breaths_by_step(steps, name, sign):
+                breaths[name] = _channel_breaths(name, sign, found, own)
                 worn = [each for step, each in found.items() if step in judged]
                 unusable += _unusable(name, worn)
                 irregular += [] if compared else problems.irregular_stretches(name, worn)
@@ -123,16 +129,22 @@ def _breaths_by_step(steps: Sequence[Step], name: str, sign: int) -> dict[Step, 
 
 
 def _channel_breaths(
-    name: str, found: Sequence[Breaths], compared: "Sequence[StepComparison]"
+    name: str, sign: int, by_step: Mapping[Step, Breaths], compared: "Sequence[StepComparison]"
 ) -> ChannelBreaths:
     def in_order(arrays: Iterable[Floats]) -> Floats:
         return np.unique(np.concatenate([np.empty(0), *arrays]))
 
+    found = by_step.values()
+    smoothed = (
+        smoothing.smoothed_volume(step.overview(name).trace, breaths, sign)
+        for step, breaths in by_step.items()
+    )
     return ChannelBreaths(
         in_order(each.peak_s for each in found),
         in_order(each.missed_s + each.lag_s for each in compared),
         in_order(each.extra_s for each in compared),
         _unusable(name, found),
+        [wave for wave in smoothed if wave],
     )
 
 

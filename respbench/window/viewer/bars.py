@@ -58,8 +58,10 @@ class ViewerTools(QWidget):
         self.tools = {
             tool: plain_button(f"{tool.capitalize()} ({tool[0].upper()})") for tool in HINTS
         }
-        self.undo, self.whole = plain_button("Undo (Ctrl+Z)"), plain_button("Whole (W)")
+        self.undo, self.whole = plain_button("Undo"), plain_button("Whole (W)")
         self.previous, self.next = plain_button("Previous (P)"), plain_button("Next problem (N)")
+        self.smooth = plain_button("Smoothed (V)")
+        self.smooth.setCheckable(True)
         self.go_to = QLineEdit(placeholderText="Go to, s (G)")
         self.go_to.setFixedWidth(110)
         self.go_to.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
@@ -71,8 +73,8 @@ class ViewerTools(QWidget):
             button.setCheckable(True)
             button.clicked.connect(lambda _=False, tool=tool: self.tool_chosen.emit(tool))
             group.addButton(button)
-        others = (self.undo, gap, self.whole, self.go_to, channels, self.previous, self.next)
-        self.setLayout(in_a_row(*self.tools.values(), *others, stretching=gap))
+        looking = (self.whole, self.smooth, self.go_to, channels, self.previous, self.next)
+        self.setLayout(in_a_row(*self.tools.values(), self.undo, gap, *looking, stretching=gap))
 
     def set_channels(self, names: Iterable[str]) -> None:
         hidden = self.hidden_channels()

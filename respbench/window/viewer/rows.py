@@ -89,20 +89,26 @@ class ChannelRow(QFrame):
             for kind, own_s in times_s.items()
         ]
 
-    def draw(self, span_s: Range, cursor_s: float | None, chosen_s: Range | None) -> None:
+    def draw(
+        self, span_s: Range, cursor_s: float | None, chosen_s: Range | None, *, smoothed: bool
+    ) -> None:
         width = round(self.plot.area().width())
         if self._enveloped != (span_s, width):
             self._enveloped = span_s, width
             self.plot.set_envelope(*self.channel.envelope(*span_s, width))
+        breaths = self.breaths if smoothed else None
+        self.plot.guide = breaths.smoothed_in(*span_s) if breaths else None
         self.plot.shades = [*self._shades, *one_shade(chosen_s, CHOSEN), *cursor_line(cursor_s)]
         self.plot.show_span(*span_s)
-        self.reading.setText("" if cursor_s is None else self._reading_at(cursor_s))
+        words = [] if cursor_s is None else self._readings_at(cursor_s)
+        words += ["(the bright line is smoothed, to its own scale)"] if self.plot.guide else []
+        self.reading.setText("     ".join(words))
 
-    def _reading_at(self, time_s: float) -> str:
+    def _readings_at(self, time_s: float) -> list[str]:
         unit = self.channel.signal.info.scaled_unit
         value = value_text(self.channel.value_at(time_s), unit, self.plot.value_range)
         interval_s = self.breaths.interval_at(time_s) if self.breaths else None
-        return f"{value}     {interval_s:.2f} s from peak to peak" if interval_s else value
+        return [value, f"{interval_s:.2f} s from peak to peak"] if interval_s else [value]
 
 
 class StepLane(TracePlot):

@@ -51,6 +51,7 @@ class Timeline(QWidget):
         self.lane, self.overview, self._axis = StepLane(), OverviewStrip(), TracePlot()
         self._viewed: ViewedArchive | None = None
         self._review = Review()
+        self._is_smoothed = False
         self._drag: _Drag | None = None
         self._pointer_px: int | None = None
         self._chosen: dict[str, Range] = {}  # by channel
@@ -85,6 +86,10 @@ class Timeline(QWidget):
         for name, row in self.rows.items():
             row.setVisible(name not in names)
         self._resized.start()
+
+    def show_smoothed(self, is_on: bool) -> None:
+        self._is_smoothed = is_on
+        self.draw()
 
     def reveal(self, channel: str) -> None:
         if (row := self.rows.get(channel)) and not row.isHidden():
@@ -130,7 +135,8 @@ class Timeline(QWidget):
             if not row.isHidden():
                 by_s = self._shifts_s.get(name, 0.0)
                 own_s = None if cursor_s is None else cursor_s - by_s
-                row.draw((start_s - by_s, stop_s - by_s), own_s, self._chosen.get(name))
+                span_s, chosen_s = (start_s - by_s, stop_s - by_s), self._chosen.get(name)
+                row.draw(span_s, own_s, chosen_s, smoothed=self._is_smoothed)
         self.pointed.emit("" if cursor_s is None else self._words_at(cursor_s))
 
     def resizeEvent(self, event: QResizeEvent) -> None:

@@ -135,6 +135,7 @@ class ViewerWindow(QWidget):
         bar.channels_hidden.connect(timeline.hide_channels)
         bar.undo.clicked.connect(lambda: self._edit(self.viewed.editor.undo, "Undone in"))
         bar.whole.clicked.connect(lambda: timeline.show_span(*self.viewed.span_s))
+        bar.smooth.toggled.connect(timeline.show_smoothed)
         bar.go_to.returnPressed.connect(self._go_to_typed)
         bar.next.clicked.connect(lambda: self.say(side.step_through_problems(1)))
         bar.previous.clicked.connect(lambda: self.say(side.step_through_problems(-1)))
@@ -154,7 +155,7 @@ class ViewerWindow(QWidget):
             key.Key_End: lambda: timeline.centre_on(self.viewed.span_s[1]),
             key.Key_Up: closer, key.Key_Plus: closer, key.Key_Equal: closer,
             key.Key_Down: further, key.Key_Minus: further,
-            key.Key_W: bar.whole.click, key.Key_G: bar.go_to.setFocus,
+            key.Key_W: bar.whole.click, key.Key_G: bar.go_to.setFocus, key.Key_V: bar.smooth.click,
             key.Key_N: bar.next.click, key.Key_P: bar.previous.click,
             key.Key_R: self.make_report.click, key.Key_Escape: self._cancel,
             **{ord(tool[0].upper()): button.click for tool, button in bar.tools.items()},
