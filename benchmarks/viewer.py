@@ -90,7 +90,6 @@ def frame_rates(window, watched, zoom_to, hours: float) -> dict[str, list[float]
 
 
 def be_the_viewer(archive: Path, hours: float) -> dict[str, object]:
-    from PySide6.QtTest import QTest
     from PySide6.QtWidgets import QApplication
 
     from respbench.api.viewing.launch import ViewRequest
@@ -99,14 +98,21 @@ def be_the_viewer(archive: Path, hours: float) -> dict[str, object]:
     application = QApplication([])
     window = ViewerWindow(ViewRequest(archive))
     window.open()
+
+    def wait_for_breaths() -> None:
+        while application.processEvents() or window.is_busy:
+            time.sleep(0.05)
+
     began_s = time.process_time()
-    while application.processEvents() or window.is_busy:
-        time.sleep(0.05)
-    QTest.qWait(100)
+    wait_for_breaths()
     found = {"breaths_cpu_s": round(time.process_time() - began_s, 1)}
     found["breaths"] = len(window.timeline.rows["chest"].breaths.peaks_s)
     plot = window.timeline.rows["chest"].plot.viewport()
     rates = frame_rates(window, plot, window.timeline.show_span, hours)
+    found["peak_mb_before_an_edit"] = round(peak_mb())
+    window.reason_bar.accepted.emit({"channel": "chest", "shift": "0.1 s", "reason": "benchmark"})
+    wait_for_breaths()
+    window.viewed.editor.undo()
     return found | {"frames": rates, "peak_mb": round(peak_mb())}
 
 

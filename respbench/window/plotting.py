@@ -49,6 +49,7 @@ class Shades:
     texts: Sequence[str] = ()
     band: Range = (0.0, 1.0)  # the part of the height, from the top
     greys_trace: bool = False
+    covers_trace: bool = False
 
 
 def reference_among(kinds: dict[str, str]) -> str | None:
@@ -87,6 +88,7 @@ class TracePlot(pyqtgraph.PlotWidget):  # type: ignore[misc]
             self.getAxis(side).setPen(style.RULE)
             self.getAxis(side).setTextPen(style.DIM)
             self.getAxis(side).setTicks([[]])
+            self.getAxis(side).setStyle(tickLength=3)  # outwards, clear of the trace
         self.getViewBox().sigResized.connect(self._fit_canvas)
 
     def set_envelope(self, times_s: Floats, lows: Floats, highs: Floats) -> None:
@@ -159,10 +161,13 @@ class _Canvas(QGraphicsItem):
         self, painter: QPainter, option: QStyleOptionGraphicsItem, widget: QWidget | None = None
     ) -> None:
         painter.setClipRect(self._bounds)
-        greyed, labels = QRegion(), []
+        greyed, labels, covers = QRegion(), [], []
         for shades in self._plot.shades:
             for box, room, text in self._boxes(shades):
-                painter.fillRect(box, QColor(shades.colour))
+                if shades.covers_trace:
+                    covers.append((box, shades.colour))
+                else:
+                    painter.fillRect(box, QColor(shades.colour))
                 greyed = greyed.united(box) if shades.greys_trace else greyed
                 labels += [(room, text)] if text and room.width() >= _MIN_LABEL_PX else []
         guide = self._guide_depths()
@@ -178,6 +183,8 @@ class _Canvas(QGraphicsItem):
             line = self._x(guide[0]), guide[1] * self._bounds.height()
             painter.setPen(QPen(QColor(self._plot.colour).lighter(125), 0))
             painter.drawPath(pyqtgraph.arrayToQPath(*line, "finite"))
+        for box, colour in covers:
+            painter.fillRect(box, QColor(colour))
         for marks in self._plot.marks:
             self._paint_marks(painter, marks, *(guide or (self._times_s, self._depths[:, 1])))
         painter.setPen(QColor(style.INK))

@@ -123,6 +123,9 @@ def test_moving_by_mouse_and_keys_from_all_of_it_to_single_samples(sit_down, arc
     assert user.window.pointer.text().startswith(("98.0", "97.9"))
     assert "1 sit" in user.window.pointer.text()
     assert timeline.rows["mouth"].reading.text().startswith("0.2500 L     4.00 s")
+    user.type("v")
+    times_s, values = timeline.rows["belt"].plot.guide
+    assert times_s[np.nanargmax(values)] % 4 == pytest.approx(2, abs=0.1)
     about_s = timeline.lane.time_at(timeline.mapFrom(user.window, at).x())
     QTest.wheelEvent(user.handle, QPointF(at), QPoint(0, 120 * 40))
     assert timeline.length_s == pytest.approx(8 / 50)
@@ -265,5 +268,6 @@ def test_on_a_display_with_a_real_pointer(archive):
             viewer.wait()
     [entry] = yaml.safe_load(archive.with_suffix(".corrections.yaml").read_bytes())["corrections"]
     times_s = [float(entry[key].split()[0]) for key in ("from", "to")]
+    assert list(entry) == ["channel", "from", "to", "exclude", "reason"]
     assert (entry["channel"], entry["reason"]) == ("belt", "cough")
     assert times_s == pytest.approx([50, 55], abs=0.5)

@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import Any
 
 from respbench.api.window_process import start_window, why_not_started
-from respbench.config.errors import InputError as InputError
-from respbench.config.errors import Problem, RespbenchError
+from respbench.config.errors import InputError, Problem
+from respbench.config.errors import RespbenchError as RespbenchError
 
 COMMAND = [sys.executable, "-P", "-m", "respbench.window.viewer"]
 OPENED = "opened"  # the viewer's one answer, unless it is an error

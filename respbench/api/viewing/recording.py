@@ -9,7 +9,7 @@ from respbench.api.viewing.editor import CorrectionsEditor, FileEntry
 from respbench.api.viewing.envelopes import Pyramid, ViewedChannel
 from respbench.api.viewing.proposals import Proposal, with_seconds
 from respbench.archive.reader import DamagedArchiveError
-from respbench.archive.records import Answer, StepRecord
+from respbench.archive.records import NO_STEP, Answer, StepRecord
 from respbench.config.errors import BadValueError, InputError, Problem
 from respbench.config.quantities import format_quantity, parse_quantity
 from respbench.dataset.finding import RunFiles, find_runs
@@ -19,6 +19,7 @@ from respbench.dataset.signals import CorrectedSignal
 
 _EVENTS_NOT_SHOWN = ("line",)  # a link may send thousands
 _TIME_KEYS = ("from", "to", "add_breath", "remove_breath")
+_SAME_PEAK_S = 0.02
 _ROUNDING_S = 0.5  # reports give whole seconds
 
 
@@ -100,9 +101,16 @@ class ViewedArchive:
         """Every attempt. Its `kind` is `done` if it is analysed."""
         return sorted(map(_step, self._part.corrected.steps), key=lambda step: step.start_s)
 
-    def answers(self) -> list[Annotation]:
-        numbers = {step.id: step.number for step in self._part.corrected.steps}
-        return [_answer(answer, numbers.get(answer.step)) for answer in self._part.kept_answers()]
+    def steps_and_answers(self) -> list[Annotation]:
+        """The answers given outside any step, and then each step followed by its own."""
+        answers = self._part.kept_answers()
+        listed = [_answer(answer, None) for answer in answers if answer.step == NO_STEP]
+        for step in self._part.corrected.steps:
+            listed += [
+                _step(step),
+                *(_answer(a, step.number) for a in answers if a.step == step.id),
+            ]
+        return listed
 
     def events(self) -> list[Annotation]:
         return [
@@ -128,6 +136,8 @@ class ViewedArchive:
     def add_correction(self, keys: Mapping[str, str]) -> None:
         if "add_breath" in keys:
             self._require_room(keys["channel"], self.typed_time_s(keys["add_breath"]))
+        if "remove_breath" in keys:
+            self._require_breath(keys["channel"], self.typed_time_s(keys["remove_breath"]))
         times = {key: with_seconds(keys[key]) for key in (*_TIME_KEYS, "shift") if key in keys}
         self.editor.add({**keys, **times})
 
@@ -153,6 +163,13 @@ class ViewedArchive:
             raise InputError(Problem("This span is left out", "Undo that correction first."))
         if not any(s.kind == "done" and s.start_s <= time_s < s.stop_s for s in self.steps()):
             raise InputError(Problem("This is between steps", "Breaths are counted only in steps."))
+
+    def _require_breath(self, channel: str, peak_s: float) -> None:
+        """Its dot stays until the breaths are found again, and twice would take a neighbour."""
+        edits = self._part.breath_edits(channel)
+        same = [edit for edit in edits if abs(edit.time_s - peak_s) < _SAME_PEAK_S]
+        if same and not same[-1].adds:
+            raise InputError(Problem("This breath is removed already", "Esc drops this."))
 
     def _read_again(self) -> None:
         old, self._run = self._run, self._read()

@@ -33,6 +33,7 @@ class ChannelBreaths:
     missed_s: Floats
     extra_s: Floats
     unusable: Sequence[Annotation]
+    breaks_s: Floats  # where an unusable or left-out span starts
     smoothed: Sequence[TimeSeries]  # one for each step
 
     def smoothed_in(self, start_s: float, stop_s: float) -> tuple[Floats, Floats] | None:
@@ -43,9 +44,12 @@ class ChannelBreaths:
         return float(near[np.argmin(np.abs(near - time_s))]) if len(near) else None
 
     def interval_at(self, time_s: float) -> float | None:
-        """From the peak before this time to the one after it."""
+        """From the peak before this time to the one after it, if all between them was seen."""
         i = int(np.searchsorted(self.peaks_s, time_s))
-        return float(self.peaks_s[i] - self.peaks_s[i - 1]) if 0 < i < len(self.peaks_s) else None
+        around_s = self.peaks_s[max(i - 1, 0) : i + 1]
+        if len(around_s) < 2 or np.ptp(np.searchsorted(self.breaks_s, around_s)):
+            return None
+        return float(np.ptp(around_s))
 
 
 @dataclass(frozen=True)
@@ -144,6 +148,7 @@ def _channel_breaths(
         in_order(each.missed_s + each.lag_s for each in compared),
         in_order(each.extra_s for each in compared),
         _unusable(name, found),
+        np.sort([span.start_s for each in found for span in each.unusable]),
         [wave for wave in smoothed if wave],
     )
 

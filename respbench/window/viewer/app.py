@@ -10,7 +10,7 @@ from typing import NoReturn
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QApplication
 
-from respbench.api.viewing.launch import OPENED, InputError, ViewRequest, save_picture
+from respbench.api.viewing.launch import OPENED, RespbenchError, ViewRequest, save_picture
 from respbench.api.window_process import take_pipes
 from respbench.window.viewer.viewer_window import ViewerWindow
 
@@ -37,7 +37,7 @@ def main() -> NoReturn:
             window.review_if_brief()
             application.processEvents()
             save_picture(request.screenshot, window.grab().save)
-    except InputError as error:
+    except RespbenchError as error:
         answer(error)
         os._exit(0)
     answer(OPENED)

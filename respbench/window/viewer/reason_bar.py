@@ -13,7 +13,7 @@ _FIELD_NAMES = {"add_breath": "at", "shift": "by", "value": "to"}
 class ReasonBar(QFrame):
     """The last reason for each kind of correction is offered again."""
 
-    accepted = Signal(dict)  # the keys of an entry
+    accepted = Signal(object)  # an entry's keys, which Qt would sort if it knew them for a dict
     cancelled = Signal()
 
     def __init__(self) -> None:

@@ -23,6 +23,7 @@ LEGEND: dict[str, tuple[Shape, str]] = {
 UNUSABLE, LEFT_OUT, CHOSEN = "#38ffc247", "#ff333b46", "#4056b4e9"
 _STEP, _CURSOR, _BETWEEN_STEPS = "#ff27496b", "#a0eef2f6", "#ff33404f"
 _ALARMING = ("alarm", "fault", "warning", "adverse_event", "complaint")
+_IN_SIGHT, _OVERVIEW = "#7056b4e9", "#6f8094"
 _UPPER, _LOWER = (0.0, 0.5), (0.5, 1.0)
 TICK_PX = 110
 
@@ -36,7 +37,9 @@ def shades(
 
 
 def one_shade(span_s: Range | None, colour: str) -> list[Shades]:
-    return [Shades(np.array(span_s[:1]), np.array(span_s[1:]), colour)] if span_s else []
+    if span_s is None:
+        return []
+    return [Shades(np.array(span_s[:1]), np.array(span_s[1:]), colour, covers_trace=True)]
 
 
 def cursor_line(time_s: float | None) -> list[Shades]:
@@ -123,7 +126,8 @@ class StepLane(TracePlot):
 
     def set_contents(self, viewed: ViewedArchive) -> None:
         self._steps = viewed.steps()
-        self._moments = sorted(viewed.events() + viewed.answers(), key=lambda m: m.start_s)
+        answers = [each for each in viewed.steps_and_answers() if each.kind == "answer"]
+        self._moments = sorted(viewed.events() + answers, key=lambda moment: moment.start_s)
         alarming = [moment for moment in self._moments if moment.kind in _ALARMING]
         self._shades = [
             shades([step for step in self._steps if step.kind != "done"], LEFT_OUT, _UPPER),
@@ -146,7 +150,7 @@ class OverviewStrip(TracePlot):
     """All of one channel, with what is in sight lit up and the problems marked."""
 
     def __init__(self) -> None:
-        super().__init__()
+        super().__init__(_OVERVIEW)
         self.setFixedHeight(66)
         self._shades: list[Shades] = []
 
@@ -165,5 +169,5 @@ class OverviewStrip(TracePlot):
     def draw(self, in_sight_s: Range) -> None:
         middle_s, least_s = sum(in_sight_s) / 2, self.time_at(3) - self.time_at(0)
         lit_s = min(in_sight_s[0], middle_s - least_s), max(in_sight_s[1], middle_s + least_s)
-        self.shades = [*self._shades, *one_shade(lit_s, "#6056b4e9")]
+        self.shades = [*self._shades, *one_shade(lit_s, _IN_SIGHT)]
         self.show_span(*self.span_s)

@@ -51,7 +51,7 @@ class SidePanel(QWidget):
         )
 
     def set_archive(self, viewed: ViewedArchive) -> None:
-        steps = sorted(viewed.steps() + viewed.answers(), key=lambda each: each.start_s)
+        steps = viewed.steps_and_answers()
         self._lists |= {"Steps": steps, "Events": viewed.events(), "Edits": viewed.corrections}
         self._fill()
 
@@ -101,7 +101,8 @@ class SidePanel(QWidget):
 
 
 def _line(each: Annotation) -> str:
-    return each.text if each.kind == "correction" else f"{each.start_s:.0f} s   {each.text}"
+    leads = {"correction": "", "answer": " " * 6}
+    return leads.get(each.kind, f"{each.start_s:.0f} s   ") + each.text
 
 
 def _list() -> QListWidget:

@@ -64,7 +64,6 @@ class Timeline(QWidget):
         self._scroller.verticalScrollBar().valueChanged.connect(self.draw)
         self._resized = QTimer(self, singleShot=True, interval=0)  # once the rows have their size
         self._resized.timeout.connect(self._fill)
-        self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 0, 0, 0)
         column.setSpacing(3)

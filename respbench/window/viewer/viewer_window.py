@@ -11,7 +11,7 @@ from PySide6.QtCore import Qt, QTimer, QUrl, Signal
 from PySide6.QtGui import QCloseEvent, QDesktopServices, QKeyEvent, QKeySequence
 from PySide6.QtWidgets import QStackedWidget, QVBoxLayout, QWidget
 
-from respbench.api.viewing.launch import InputError, ViewRequest, explained
+from respbench.api.viewing.launch import RespbenchError, ViewRequest, explained
 from respbench.api.viewing.listing import Listing
 from respbench.api.viewing.proposals import Proposal
 from respbench.api.viewing.recording import Annotation, ViewedArchive
@@ -165,7 +165,7 @@ class ViewerWindow(QWidget):
     def _complaining(self) -> Iterator[None]:
         try:
             yield
-        except InputError as error:
+        except RespbenchError as error:
             self.complain(error)
 
     def _open_run(self, row: int) -> None:
@@ -248,10 +248,12 @@ class ViewerWindow(QWidget):
 
     def _propose(self, proposal: Proposal) -> None:
         self._above.setCurrentWidget(self.reason_bar)
+        self.timeline.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # the reason keeps the keys
         self.reason_bar.ask(proposal)
         self.say("Enter saves this correction, and Esc drops it.")
 
     def _cancel(self, why: str = "") -> None:
+        self.timeline.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self.timeline.setFocus()
         self._above.setCurrentWidget(self.bar)
         self.timeline.clear_preview()

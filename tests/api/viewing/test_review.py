@@ -21,6 +21,9 @@ def test_the_planted_faults_are_marked_and_come_first(tmp_path, sign):
     assert belt.missed_s == pytest.approx([MISSED_S], abs=0.2)
     assert belt.extra_s == pytest.approx([EXTRA_S], abs=0.2)
     assert belt.nearest_peak_s(50.4, 1) == pytest.approx(50, abs=0.1)
+    times_s, smoothed = belt.smoothed_in(47, 53)
+    assert times_s[np.nanargmax(smoothed)] == pytest.approx(50, abs=0.1)
+    assert belt.interval_at(51) == pytest.approx(4, abs=0.1) and belt.interval_at(1) is None
     assert [each.kind for each in found.problems] == ["disagrees", "disagrees", "alarm", "warning"]
     for time_s in (MISSED_S, EXTRA_S):
         assert any(each.start_s <= time_s <= each.stop_s for each in found.problems[:2])
@@ -75,6 +78,9 @@ def test_each_part_of_a_resumed_run_has_its_own_axis_and_file(tmp_path):
     with closing(listing.open_first()) as viewed:
         assert viewed.span_s == (0, 240) and "part 2 of 2" in viewed.title
         viewed.add_correction({"channel": "belt", "remove_breath": "200 s", "reason": "a knock"})
+        viewed.refresh()
+        with pytest.raises(InputError, match="removed already"):
+            viewed.add_correction({"channel": "belt", "remove_breath": "200 s", "reason": "again"})
     assert [file.name for file in tmp_path.glob("*.yaml")] == ["b.corrections.yaml"]
     assert review(second).breaths["belt"].nearest_peak_s(EXTRA_S, 1) is None
 
