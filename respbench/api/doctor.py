@@ -46,13 +46,14 @@ Row = tuple[Value, ...]
 class DoctorResult:
     """True only if every instrument answered."""
 
-    rig: str
-    simulated: bool
+    rig: str  # its name
+    simulated: bool  # true for a simulated or an emulated rig
     instruments: Rows  # instrument, ok, message
-    channels: Rows
+    channels: Rows  # what each one reads now
 
     @property
     def ok(self) -> bool:
+        """Whether every instrument answered."""
         return all(row["ok"] for row in self.instruments)
 
     def __bool__(self) -> bool:

@@ -22,9 +22,9 @@ PROTOCOLS_FOLDER, RIGS_FOLDER = "protocols", "config"
 @dataclass(frozen=True)
 class Shipped:
     protocols: dict[str, str]  # each one's description by its name
-    rigs: dict[str, str]
+    rigs: dict[str, str]  # each one's description by its name
     drivers: dict[str, str]  # each one's role
-    analyses: list[str]
+    analyses: list[str]  # their names
 
     def __str__(self) -> str:
         titled = ("PROTOCOLS", self.protocols), ("RIGS", self.rigs), ("DRIVERS", self.drivers)
@@ -34,7 +34,7 @@ class Shipped:
 
 @dataclass(frozen=True)
 class InitResult:
-    written: list[Path]
+    written: list[Path]  # the files that were made
     kept: list[Path]  # were there already, and are left as they were
     shortcut: Path | None = None
 

@@ -107,7 +107,8 @@ def list_runs(
         facts, day = run.facts, run.facts.started_at[:10]
         names = facts.specimen, facts.subject, run.headers[0].info.protocol_name
         return all(
-            pattern is None or fnmatchcase(name.casefold(), pattern.casefold().replace("[", "[[]"))
+            pattern is None
+            or fnmatchcase(name.casefold(), str(pattern).casefold().replace("[", "[[]"))
             for name, pattern in zip(names, (specimen, subject, protocol), strict=True)
         ) and (not (first or last) or bool(day and (first or day) <= day <= (last or day)))
 

@@ -72,8 +72,9 @@ class Step:
     def __repr__(self) -> str:
         return f"<Step {self.number} {self.name!r}, {self.start_s:g} to {self.stop_s:g} s>"
 
-    def is_named(self, names: Collection[str]) -> bool:
+    def is_named(self, names: str | Collection[str]) -> bool:
         """Whether it, or a group around it, has one of these names."""
+        names = [names] if isinstance(names, str) else names
         return any(name in names for name in (self.name, *self.record.group.split("/")))
 
     def setting(self, name: str, unit: str, *, requested: bool = False) -> float | None:
@@ -249,7 +250,7 @@ class Run:
             raise NotMeasurableError("no step was done, and breaths are found in steps")
         return joined(found)
 
-    def steps(self, names: Collection[str] = (), *, timed: bool = True) -> list[Step]:
+    def steps(self, names: str | Collection[str] = (), *, timed: bool = True) -> list[Step]:
         """The steps that were done, in the plan's order; all of them if no names are given.
 
         With `timed=False`, steps that only asked questions are included.

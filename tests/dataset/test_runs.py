@@ -347,3 +347,19 @@ def test_a_trigger_on_what_cannot_be_computed_live_is_refused():
         respbench.check(
             PROTOCOL | {"steps": steps}, RIG | {"computed": {"ohms": {"axes": "volts"}}}
         )
+
+
+def test_one_name_picks_only_the_steps_of_that_name(tmp_path):
+    steps = [step(1, "rest", 0, 60), step(2, "rest again", 60, 120)]
+    with respbench.load(write_archive(tmp_path / "a.h5", [signal("a", BELT, 50)], steps)) as run:
+        assert [each.number for each in run.steps("rest again")] == [2]
+
+
+def test_a_sensor_misses_no_breath_in_a_span_left_out_but_its_coverage_falls(tmp_path):
+    signals = [signal("air", BELT / 2, 50, "volume", "L"), signal("belt", BELT, 50)]
+    path = write_archive(tmp_path / "a.h5", signals)
+    corrected(path, "channel: belt, from: 60 s, to: 92 s, exclude: yes").close()
+    report = build_report([path], analyses=["agreement"])
+    (counts,), (rate,) = rows(report, "breath_detection"), rows(report, "rate_agreement")
+    assert counts["missed"] == 0 and counts["reference_breaths"] <= 22
+    assert (rate["coverage_percent"], rate["unedited_coverage_percent"]) == (75, 100)

@@ -96,7 +96,8 @@ def about_accuracy(findings: Findings) -> Iterator[GradedWarning]:
     yield from _about(
         "Coverage is low, and the errors count only the answers that were given",
         (f"{place} ({', '.join(own)})" for place, own in low.items()),
-        "Quote the coverage with the errors. The table of unusable spans says where it was lost.",
+        "Quote the coverage with the errors. The table of unusable spans says where it was lost, "
+        "and whether by the sensor or by a correction.",
     )
     yield from _about(
         f"The gain drifts by more than {DRIFT_PERCENT:g}%, so an early calibration does not hold",
@@ -171,7 +172,8 @@ def _about_breaths(tallies: Sequence[Tally]) -> Iterator[GradedWarning]:
         _LONGER,
     )
     yield from _about(
-        "The reference is unusable for much of the time, and coverage speaks only for the rest",
+        "The reference is unusable for much of the time, or left out, and coverage speaks only "
+        "for the rest",
         (
             f"{tally.phase} (usable for {tally.watched_percent:.0f}%)"
             for tally in seen

@@ -10,7 +10,7 @@ from respbench.analysis.alignment import resampled
 from respbench.analysis.arrays import Bools, Floats
 from respbench.analysis.descriptive import known_mean
 from respbench.analysis.matching import Matching, match_breaths
-from respbench.analysis.pauses import Activity, find_activity, lengths_s
+from respbench.analysis.pauses import Activity, find_activity, lengths_s, overlaps_s, uncovered
 from respbench.dataset.runs import Run, Step
 from respbench.sections.common.comparison import Recorded
 
@@ -128,6 +128,17 @@ def watch_reference(
     unknown_s = np.vstack([found.unknown_s, idle_s])
     judged = replace(found, pauses_s=found.pauses_s[~idle], unknown_s=unknown_s)
     return ReferenceInStep(phase, step.number, judged, idle_s)
+
+
+def without_spans(watched: ReferenceInStep, spans_s: Floats) -> ReferenceInStep:
+    """A sensor cannot miss a breath or a pause where a correction left it out."""
+    seen = watched.judged
+    kept_s = uncovered(spans_s, seen.start_s, seen.stop_s)
+    is_kept = overlaps_s(seen.pauses_s, kept_s) >= lengths_s(seen.pauses_s) / 2
+    unknown_s = np.vstack([seen.unknown_s, spans_s])
+    return replace(
+        watched, judged=replace(seen, pauses_s=seen.pauses_s[is_kept], unknown_s=unknown_s)
+    )
 
 
 def compare_step(

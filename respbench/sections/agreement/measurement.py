@@ -236,7 +236,10 @@ class _AgreementReader:
         for step, reference, seen, own in zip(
             phase.steps, phase.reference, sensor, np.split(errors, cuts), strict=True
         ):
-            watched, both = self._watched[step], (name, self._reference)
+            spans = [(s.start_s, s.stop_s) for site in names for s in step.signal(site).excluded]
+            left_out_s = np.array(spans).reshape(-1, 2) - turned[1]
+            watched = detection.without_spans(self._watched[step], left_out_s)
+            both = name, self._reference
             found.append(detection.compare_step(both, step, watched, seen, usual, turned, own))
             self.compared[name].append(ComparedStep(found[-1], watched, reference, seen))
         return found
