@@ -38,11 +38,15 @@ def import_command(
         list[str] | None,
         typer.Option(
             metavar="NAME=COLUMN:KIND[:UNIT]",
-            help="A signal to import; COLUMN is a header or counts from 1. Default: all of them.",
+            help="A signal to import; COLUMN is a header or counts from 1, and UNIT is what the "
+            "column is in. Default: all of them.",
         ),
     ] = None,
     time: Annotated[str | None, typer.Option(metavar="COLUMN", help="The time column.")] = None,
-    rate: Annotated[str | None, typer.Option(metavar="HZ", help="The sample rate.")] = None,
+    rate: Annotated[
+        str | None,
+        typer.Option(metavar="HZ", help="The sample rate. Without --time, no times are used."),
+    ] = None,
     invert: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="A channel that falls on inspiration.")
     ] = None,
@@ -56,7 +60,10 @@ def import_command(
         Path | None,
         typer.Option(metavar="YAML", help="Import every file of a folder so; --out is a folder."),
     ] = None,
-    time_unit: Annotated[str | None, _doubt("s, ms, us, ns, min, h or d.", "UNIT")] = None,
+    time_unit: Annotated[
+        str | None,
+        _doubt("s, ms, us, ns, min, h or d. With min, 10:15 is hours and minutes.", "UNIT"),
+    ] = None,
     resample: Annotated[
         bool, _doubt("Keep to the time column, and bring the rows to --rate.", None, "--resample")
     ] = False,

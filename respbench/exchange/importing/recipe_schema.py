@@ -27,7 +27,9 @@ from respbench.exchange.importing.job import (
 
 class RecipeChannel(Schema):
     column: str = Field(description="A header, or a number from 1.")
-    kind: Annotated[Kind, AnyCase] | None = Field(default=None, description="What it follows.")
+    kind: Annotated[Kind, AnyCase] | None = Field(
+        default=None, description="What it follows; else guessed."
+    )
     unit: str = Field(default="", description="What the column is in, or what `scale` gives.")
     scale: str | None = Field(default=None, description="Such as 2 L/s/V, or a plain factor.")
     zero: str | None = Field(default=None, description="The column's value that means zero.")
@@ -45,8 +47,12 @@ class RecipeReadOptions(Schema):
     rate_hz: Hertz | None = Field(default=None, alias="rate", gt=0, description="The sample rate.")
     resample: bool = Field(default=False, description="Bring the rows to `rate`.")
     split: bool = Field(default=False, description="Start a block at any step back in time.")
-    delimiter: Annotated[str, AfterValidator(read_delimiter)] | None = None
-    decimal: Annotated[str, AfterValidator(read_decimal)] | None = None
+    delimiter: Annotated[str, AfterValidator(read_delimiter)] | None = Field(
+        default=None, description="comma, semicolon, tab or space."
+    )
+    decimal: Annotated[str, AfterValidator(read_decimal)] | None = Field(
+        default=None, description="point or comma."
+    )
     skip: int = Field(default=0, ge=0, description="Lines to pass over at the top.")
     missing: Names = Field(default=(), description="What stands for a missing sample.")
     encoding: str | None = Field(default=None, description="Such as cp1250.")
@@ -73,12 +79,16 @@ class RecipeFile(RecipeReadOptions):
 
 
 class RecipeStep(Schema):
-    name: Name | None = Field(default=None, description="What the report's entries call it.")
+    name: Name | None = Field(
+        default=None, description="What the report's entries call it; else its marker's text."
+    )
     group: str = Field(default="", description="The groups around it, joined by /.")
     phase: str = Field(default="", description="A label under which steps are pooled.")
     file: str | None = Field(default=None, description="The file that holds it.")
     block: int | None = Field(default=None, ge=1, description="The block that holds it.")
-    from_marker: str | None = Field(default=None, description="It starts at each such marker.")
+    from_marker: str | None = Field(
+        default=None, description="It starts at each such marker or trigger code; * is any text."
+    )
     to_marker: str | None = Field(default=None, description="It ends at the next such marker.")
     from_s: Seconds = Field(default=0.0, alias="from", ge=0, description="Default: the start.")
     to_s: Seconds | None = Field(default=None, alias="to", description="Default: the end.")
@@ -112,12 +122,16 @@ class Recipe(RecipeReadOptions):
     subject: str = Field(default="", description="Who was recorded.")
     specimen: Specimen | None = Field(default=None, description="The sensor under test.")
     computed: dict[Name, ComputedChannel] = Field(default={}, description="Made from the others.")
-    started_at: Annotated[datetime, BeforeValidator(_moment)] | None = None
+    started_at: Annotated[datetime, BeforeValidator(_moment)] | None = Field(
+        default=None, description="When the recording began; else as the file says."
+    )
     simulated: bool = Field(default=False, description="Yes if the files hold simulated data.")
     files: Annotated[
         tuple[Annotated[RecipeFile, BeforeValidator(_path_is_entry)], ...], OneOrMore
-    ] = ()
+    ] = Field(default=(), description="Each takes the keys above, unless it has its own.")
     steps: tuple[RecipeStep, ...] = Field(default=(), description="Default: one for each block.")
     answers: dict[Name, str] = Field(default={}, description="Facts about the whole run.")
     protocol: str | None = Field(default=None, description="A protocol whose report to use.")
-    report: Annotated[tuple[dict[str, Any], ...], OneOrMore] = ()
+    report: Annotated[tuple[dict[str, Any], ...], OneOrMore] = Field(
+        default=(), description="The analyses, as in a protocol."
+    )
