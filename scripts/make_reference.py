@@ -252,7 +252,7 @@ def _member(cls, name):
         return f"`{shown}`", inspect.getdoc(function) or ""
     if issubclass(cls, BaseModel):
         return f"`{name}`", cls.model_fields[name].description
-    source = inspect.getsource(cls)
+    source = "".join(inspect.getsource(c) for c in cls.__mro__ if "respbench" in c.__module__)
     above = rf"(?m)((?:^ *# .*\n)*)^ *(?:self\.)?{name}\b[:= ].*?(?:  # (.*))?$"
     found = re.search(above, source)
     comment = (found[2] or found[1].replace("#", "")).strip() if found else ""

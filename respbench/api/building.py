@@ -12,6 +12,7 @@ from respbench.config.document import Document, parse_document
 from respbench.config.errors import BadValueError, InputError, Problem, RespbenchError
 from respbench.config.schema import validate
 from respbench.config.text import without_home
+from respbench.dataset.corrections import WHOLE_RUN_LEFT_OUT
 from respbench.dataset.facts import NotMeasurableError
 from respbench.dataset.finding import Found, RunFiles, find_runs, pooling_key
 from respbench.protocols.schema import SHIPPED_PROTOCOLS
@@ -109,6 +110,8 @@ def build_report(
             for run in found.runs
             for header in run.headers
             for text in header.corrected.applied
+            # A corrected answer would publish data of a subject who withdrew.
+            if not run.facts.left_out or text.startswith(WHOLE_RUN_LEFT_OUT)
         ],
         faults=faults,
         incomplete=is_short or not used or any(run.missing_steps() for run in used),
@@ -217,7 +220,8 @@ def _measure(job: _Job) -> _Measured:
                     results.append(analysis.measure(run, request.options, job.method))
             except Exception as error:  # one analysis of one run must not sink the rest
                 results.append(_no_result(error))
-    return _Measured(results, [text for part in run.parts for text in part.failed_edits])
+    failed = [text for part in run.parts for text in part.failed_edits if not run.facts.left_out]
+    return _Measured(results, failed)
 
 
 def _no_result(error: Exception) -> _NoResult:

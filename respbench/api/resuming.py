@@ -1,6 +1,6 @@
 """Running the steps that an interrupted run still lacks."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,8 +13,10 @@ from respbench.archive.reader import open_archive
 from respbench.archive.records import RunInfo
 from respbench.archive.sealing import is_sealed
 from respbench.config.errors import InputError, Problem
-from respbench.dataset.finding import RunFiles, find_runs
+from respbench.config.quantities import is_convertible
+from respbench.dataset.finding import Header, RunFiles, find_runs
 from respbench.dataset.folders import search
+from respbench.protocols.checks import planned_channels
 from respbench.protocols.plan import Plan, PlannedSetting
 from respbench.protocols.settings import OPERATOR
 
@@ -85,6 +87,7 @@ def _resume(path: Path, rig: FileOrMapping | None, options: RunOptions) -> RunRe
     job = Job(
         setup.plan, setup.rig, steps, path.parent, info.subject_id,
         continues=first_id, provenance={"part": str(part)},
+        warnings=tuple(_differences(run.headers[0], setup)),
     )  # fmt: skip
     if options.seed is None and setup.rig.simulated:
         options = replace(options, seed=int(info.provenance.get("seed", 0)))
@@ -106,6 +109,23 @@ def _manual_settings_in_force(run: RunFiles, plan: Plan) -> Mapping[str, Planned
         for name, made in step.settings.items()
         if name in lasting
     }
+
+
+def _differences(first: Header, setup: Setup) -> Iterator[str]:
+    """What would keep the parts from being read as one, told while it can still be mended."""
+    planned, remedy = planned_channels(setup.plan, setup.rig), "Correct the rig, or one part."
+    for name, was in first.corrected.all_channels().items():
+        now, key = planned.get(name), CALIBRATION + name
+        if now and not (now.kind == was.kind and is_convertible(now.unit, was.scaled_unit)):
+            yield (
+                f"{name} is {now.kind} in {now.unit} on this rig, but {was.kind} in "
+                f"{was.scaled_unit} in the first part, so they cannot be pooled. {remedy}"
+            )
+        elif now and setup.calibrations.get(key) != first.info.provenance.get(key):
+            yield (
+                f"{name} has another calibration than in the first part, so the analyses that "
+                "use it cannot be made. Name the same file in this rig."
+            )
 
 
 def _setup(path: Path, info: RunInfo, rig: FileOrMapping | None) -> Setup:

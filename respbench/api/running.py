@@ -153,9 +153,13 @@ def execute_job(job: Job, setup: Setup, options: RunOptions) -> RunResult:
     provenance = {**job.provenance, **setup.calibrations, **({"seed": str(seed)} if world else {})}
     if job.rig.computed:
         provenance[COMPUTED] = json.dumps(job.rig.document.data((COMPUTED,)), ensure_ascii=False)
-    warnings = tuple(setup_warnings(setup))
-    job = replace(job, speed=options.speed, provenance=provenance, warnings=warnings)
-    job = replace(job, deriver=partial(derived_signals, job.rig))
+    job = replace(
+        job,
+        speed=options.speed,
+        provenance=provenance,
+        warnings=(*job.warnings, *setup_warnings(setup)),
+        deriver=partial(derived_signals, job.rig),
+    )
     bench, interfaces = bench_for(job.plan, job.rig, world), _interfaces(job, options, world)
     if not options.window:
         return _conclude(execute(job, bench, interfaces), options)

@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from respbench.archive.reader import Archive
 
 EVERY_CHANNEL = ""
+WHOLE_RUN_LEFT_OUT = "the whole run is left out"
 
 
 @dataclass
@@ -161,7 +162,7 @@ def _apply(correction: Correction, state: Corrected, info: RunInfo) -> str:
         return f"step {numbers}: {change}" if steps else change
     if not steps:
         state.left_out = state.left_out or without_home(correction.reason)
-        return "the whole run is left out"
+        return WHOLE_RUN_LEFT_OUT
     for step in steps:
         if name := correction.setting:
             setting = _corrected_setting(name, correction.value or "", step.settings.get(name))

@@ -1,6 +1,8 @@
 import subprocess
 from dataclasses import replace
 
+import pytest
+
 from respbench import open_archive, report, resume
 from respbench.acquisition.interface import OperatorInterface
 from tests.support.archives import write_archive
@@ -68,3 +70,23 @@ def test_a_manual_setting_left_over_from_a_later_step_is_recorded(tmp_path):
     )
     with open_archive(resume(first, make_report=False).archive) as archive:
         assert [(s.name, s.settings["washes"].value) for s in archive.steps] == [("a", 5), ("b", 5)]
+
+
+@pytest.mark.parametrize(
+    ("kind", "words"), [("effort", "cannot be pooled"), ("velocity", "another calibration")]
+)
+def test_a_rig_whose_channel_cannot_be_joined_is_warned_of_at_the_start(tmp_path, kind, words):
+    protocol = with_steps("[{name: a, duration: 9 s}]")
+    first = Rehearsal(protocol, tmp_path).run(Script([(during(1), ("stop",))])).archive
+    with open_archive(first) as archive:
+        info, chest = archive.info, archive.signals["chest"].info
+    first.unlink()
+    texts = {**info.provenance, "calibration:chest": "r: 1 cm/V/s"}
+    write_archive(first, [(chest, [0.0])], run_id="1", provenance=texts, simulated=True)
+    rig = {
+        "name": "other",
+        "daq": {"driver": "simulated", "max_sample_rate": "48 kHz"},
+        "channels": {"chest": {"input": "ai0", "kind": kind, "simulate": {"model": "em-belt"}}},
+    }
+    with open_archive(resume(first, rig=rig, make_report=False).archive) as archive:
+        assert words in archive.events[0].text

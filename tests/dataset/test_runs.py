@@ -13,7 +13,7 @@ from respbench.acquisition.interface import LiveSamples
 from respbench.analysis.rates import breath_periods_s
 from respbench.api.building import build_report
 from respbench.api.live.channel import LiveChannel
-from respbench.archive.records import SignalInfo
+from respbench.archive.records import NO_STEP, Answer, SignalInfo
 from tests.support.archives import signal, step, write_archive
 from tests.support.benches import rows
 from tests.support.commands import write
@@ -363,3 +363,10 @@ def test_a_sensor_misses_no_breath_in_a_span_left_out_but_its_coverage_falls(tmp
     (counts,), (rate,) = rows(report, "breath_detection"), rows(report, "rate_agreement")
     assert counts["missed"] == 0 and counts["reference_breaths"] <= 22
     assert (rate["coverage_percent"], rate["unedited_coverage_percent"]) == (75, 100)
+
+
+def test_a_report_quotes_no_corrected_answer_of_a_run_that_is_left_out(tmp_path):
+    answers = [Answer(0, NO_STEP, "mass", 17.5, "kg")]
+    path = write_archive(tmp_path / "a.h5", [signal("belt", BELT, 50)], answers=answers)
+    corrected(path, "answer: mass, value: 71.5 kg", "exclude: yes").close()
+    assert build_report([path]).corrections == ["a.h5: the whole run is left out (a cough)"]
