@@ -1,6 +1,6 @@
 """Score breath detection on labelled recordings after spoiling them in simulated ways.
 
-    python benchmarks/breath_robustness.py ../shared/recordings/bidmc
+    python -m benchmarks.breath_robustness FOLDER/bidmc
 
 Sizes are in units of each record's median breath. The labels stay as they are.
 """
@@ -12,8 +12,9 @@ from pathlib import Path
 
 import numpy as np
 import scipy
-from breath_accuracy import RATE_HZ, Record, coloured_noise, pooled, read_records, tally
 
+from benchmarks.breath_accuracy import coloured_noise, pooled, tally
+from benchmarks.breath_recordings import RATE_HZ, Record, read_records
 from respbench.analysis import detect_breaths
 from respbench.analysis.arrays import Floats
 
@@ -26,7 +27,7 @@ def clock_s(record: Record) -> Floats:
 
 
 def replayed(record: Record, stretch: Floats, rate_hz: float = RATE_HZ) -> Floats:
-    """Stretch equal parts of the record in time, as far as breathing stays within 4 to 60/min."""
+    """Stretch equal parts of the record in time, as far as breathing stays within 4 to 55/min."""
     period_s = np.median(np.diff(record.peaks_s))
     time_s = clock_s(record)
     before_s = np.linspace(0, time_s[-1], len(stretch) + 1)

@@ -1,6 +1,6 @@
 """Time breath detection on 100 minutes at 1 kHz, as ratios of CPU time in one run.
 
-    python benchmarks/breath_speed.py [../shared/recordings/bidmc]
+    python -m benchmarks.breath_speed [FOLDER/bidmc]
 
 The signal is the folder's records end to end, or synthetic breathing if no folder is given.
 NeuroKit2 and physio are timed too if they are installed.
@@ -16,9 +16,10 @@ from pathlib import Path
 
 import numpy as np
 import scipy
-from breath_accuracy import RATE_HZ as RECORD_RATE_HZ
-from breath_accuracy import installed_peers, read_records
 
+from benchmarks.breath_accuracy import installed_peers
+from benchmarks.breath_recordings import RATE_HZ as RECORD_RATE_HZ
+from benchmarks.breath_recordings import read_records
 from respbench.analysis import detect_breaths
 from respbench.analysis.arrays import Floats
 

@@ -20,8 +20,10 @@ def block_means(samples: ArrayLike, factor: int) -> Floats:
     values = np.asarray(samples)
     count = len(values) // factor
     rows = values[: count * factor].reshape(count, factor)
+    order = "F" if factor < 6 else "K"  # short rows add up far faster a column at a time
     with np.errstate(invalid="ignore", over="ignore"):
-        means: Floats = np.einsum("ij->i", rows, dtype=np.float64, casting="same_kind") / factor
+        means: Floats = np.einsum("ij->i", rows, dtype=np.float64, casting="same_kind", order=order)
+        means = means / factor
     damaged = np.flatnonzero(~np.isfinite(means))
     step = max(1, _CHUNK_SAMPLES // factor)
     for first in range(0, len(damaged), step):
@@ -72,7 +74,8 @@ def trend(samples: Floats, cycles_per_sample: float) -> Floats:
 
 def short_runs(mask: Bools, longest: float) -> Bools:
     """Keep only the runs of True that are at most `longest` samples long."""
-    lengths = np.diff(runs(mask)).ravel()
     short = mask.copy()
-    short[mask] = np.repeat(lengths <= longest, lengths)
+    if mask.any():
+        lengths = np.diff(runs(mask)).ravel()
+        short[mask] = np.repeat(lengths <= longest, lengths)
     return short

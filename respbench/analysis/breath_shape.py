@@ -8,9 +8,10 @@ import scipy
 from respbench.analysis.arrays import Bools, Floats, Indices
 
 APNOEA_S = 10.0
-TOP_SHARES = (0.02, 0.12)  # how much of a breath counts as its top, when clean and when noisy
+TOP_SHARES = (0.02, 0.09)  # how much of a breath counts as its top, when clean and when noisy
+CLEAN_TOPS = (0.04, 0.07)  # a top within the first of these shares is clean; beyond the last, noisy
 LEVEL_SHARE = 0.015
-HELD_SHARE = 0.75
+HELD_SHARE = 0.75  # of the usual interval: a longer top is a held breath
 PLATEAU_LEAN = 0.75  # how far along a broad top inspiration ends
 EDGE_CLEARANCE = 0.2  # of an inspiration: a generator may stick for that long on its way
 FILTER_EDGE_S = 0.5
@@ -46,10 +47,12 @@ def measure_shapes(
     volume: Floats, smooth: Floats, turns: Indices, rate_hz: float, *, is_gas: bool
 ) -> Shapes:
     """Measure the breaths whose troughs and peaks lie near `turns`."""
-    # Moved towards its smoothed self no further than it ever backtracks, a clean breath of any
+    # Smoothed only where that moves it no further than it ever backtracks, a clean breath of any
     # shape keeps its corners and its full size, and a noisy one loses its noise.
     noise = _backtracking(volume, _extremes(volume, turns))
-    shape = volume + np.minimum(np.maximum(smooth - volume, -noise), noise)
+    shape = smooth - volume
+    shape *= np.clip(2 - np.abs(shape) / noise, 0, 1)
+    shape += volume
     turns = _extremes(shape, turns)
     troughs, peaks = turns[::2], turns[1::2]
     rise, fall = shape[peaks] - shape[troughs[:-1]], shape[peaks] - shape[troughs[1:]]
@@ -57,7 +60,8 @@ def measure_shapes(
 
     size = np.minimum(rise, fall)
     top = np.clip(noise[peaks], TOP_SHARES[0] * size, TOP_SHARES[1] * size)
-    arrival, middle, plateau = climb.top(peaks, top)
+    clean = np.interp(top / (size + 1e-300), CLEAN_TOPS, (1, 0))
+    arrival, middle, plateau = climb.top(peaks, top, clean)
     filling, full = (climb.before(peaks, share * rise) for share in (0.4, 0.1))
     full_for = climb.after(peaks, 0.1 * size) - full
     # A dead level top is a clipped signal or a stuck generator, and hides where the turn was.
@@ -68,14 +72,14 @@ def measure_shapes(
     held = full_for > min(HELD_SHARE * np.median(np.diff(troughs)), APNOEA_S * rate_hz)
     peak = np.where(held, np.minimum(peak, 2 * full - filling), peak)
 
-    bottom = _vertex(shape, troughs)
-    onset = np.maximum(bottom[:-1], climb.leaving(troughs[:-1], rise))
+    onset = np.maximum(np.maximum(troughs[:-1] - 0.5, 0), climb.leaving(troughs[:-1], rise))
+    settled = np.minimum(troughs[1:], climb.settling(troughs[1:], fall))
+    end = np.r_[onset[1:], troughs[-1]]
+    end = np.where(end - settled > APNOEA_S * rate_hz, settled, end)
     if is_gas:  # fresh air reads the same until expiration starts, however long that takes
         peak = np.maximum(climb.leaving(peaks, fall), arrival)
         onset = np.where(peak - onset > APNOEA_S * rate_hz, peak - np.median(peak - onset), onset)
-    settled = np.minimum(bottom[1:], climb.settling(troughs[1:], fall))
-    end = np.r_[onset[1:], bottom[-1]]
-    end = np.where(end - settled > APNOEA_S * rate_hz, settled, end)
+        onset[0] *= rise[0] > fall[0] / 2  # else the signal began in this inspiration
     inspiring = np.maximum(peak - onset, np.median(peak - onset))
     clearance = np.maximum(EDGE_CLEARANCE * inspiring, FILTER_EDGE_S * rate_hz)
     whole = (onset > clearance) & (settled < len(shape) - 1 - clearance)
@@ -88,15 +92,20 @@ class _Climb:
     def __init__(self, shape: Floats, turns: Indices) -> None:
         self._level = _unfolded(shape, turns)
         self._first_reached = np.maximum.accumulate(self._level)
-        self._last_left = np.minimum.accumulate(self._level[::-1])[::-1].copy()
+        self._last_left = np.empty_like(shape)
+        np.minimum.accumulate(self._level[::-1], out=self._last_left[::-1])
 
-    def top(self, peaks: Indices, depth: Floats) -> tuple[Floats, Floats, Floats]:
+    def top(self, peaks: Indices, depth: Floats, clean: Floats) -> tuple[Floats, Floats, Floats]:
         """Return each top's start and middle, and how much wider it is than a parabola's."""
         arrival, departure = self.before(peaks, depth), self.after(peaks, depth)
-        wide = self.after(peaks, 4 * depth) - self.before(peaks, 4 * depth)
-        width = departure - arrival
-        plateau = np.clip(2 * width - wide, 0, np.maximum(width, 0))
-        return arrival, (arrival + departure) / 2, plateau
+        # Each side, if it were a parabola, would take as long again to fall four times as far.
+        begin = 2 * arrival - self.before(peaks, 4 * depth)
+        finish = 2 * departure - self.after(peaks, 4 * depth)
+        plateau = np.clip(finish - begin, 0, np.maximum(departure - arrival, 0))
+        # That finds the true top of a lopsided breath, but it also magnifies noise.
+        middle = (arrival + departure) / 2
+        middle += clean * (np.clip((begin + finish) / 2, arrival, departure) - middle)
+        return arrival, middle, plateau
 
     def leaving(self, troughs: Indices, rise: Floats) -> Floats:
         """Return where each rise starts: a parabola covers 5% in half the time of 20%.
@@ -121,23 +130,22 @@ class _Climb:
 def _backtracking(volume: Floats, turns: Indices) -> Floats:
     """Return, for each sample, the furthest that nearby half-breaths ever go the wrong way."""
     onward = _unfolded(volume, turns)
-    furthest = np.maximum.reduceat(np.maximum.accumulate(onward) - onward, turns[:-1])
-    nearby = scipy.ndimage.maximum_filter1d(furthest, 5)
-    noise: Floats = np.interp(np.arange(len(volume)), (turns[1:] + turns[:-1]) / 2, nearby)
-    return noise
+    onward -= np.maximum.accumulate(onward)
+    nearby = scipy.ndimage.maximum_filter1d(-np.minimum.reduceat(onward, turns[:-1]), 5)
+    return np.repeat(nearby + 1e-12, np.diff(np.r_[0, turns[1:-1], len(volume)]))
 
 
 def _extremes(samples: Floats, turns: Indices) -> Indices:
     """Move each peak to the highest point between its troughs, then the troughs likewise."""
     moved = turns.copy()
-    moved[1::2] = _highest(samples[: turns[-1]], turns[:-1:2] + 1)
-    moved[::2] = _highest(-samples, np.r_[0, moved[1::2]])
+    moved[1::2] = _best(np.maximum, samples[: turns[-1]], turns[:-1:2] + 1)
+    moved[::2] = _best(np.minimum, samples, np.r_[0, moved[1::2]])
     return moved
 
 
-def _highest(samples: Floats, starts: Indices) -> Indices:
-    tops = np.repeat(np.maximum.reduceat(samples, starts), np.diff(starts, append=len(samples)))
-    places: Indices = starts[0] + np.flatnonzero(samples[starts[0] :] == tops)
+def _best(better: np.ufunc, samples: Floats, starts: Indices) -> Indices:
+    bests = np.repeat(better.reduceat(samples, starts), np.diff(starts, append=len(samples)))
+    places: Indices = starts[0] + np.flatnonzero(samples[starts[0] :] == bests)
     return places[np.searchsorted(places, starts)]
 
 
@@ -153,14 +161,3 @@ def _crossing(climb: Floats, level: Floats) -> Floats:
     step = np.maximum(climb[after] - climb[after - 1], 1e-300)
     place: Floats = after - np.clip(climb[after] - level, 0, step) / step
     return place
-
-
-def _vertex(samples: Floats, places: Indices) -> Floats:
-    """Refine the places of minima below the sample step, by a parabola through three points."""
-    inner = np.clip(places, 1, len(samples) - 2)
-    before, at, after = samples[inner - 1], samples[inner], samples[inner + 1]
-    bend = np.maximum(before - 2 * at + after, 1e-300)
-    shift: Floats = np.clip(before - after, -bend, bend) / bend / 2
-    shift[inner != places] = 0
-    shift += places
-    return shift

@@ -159,6 +159,9 @@ def _find_shapes(clean: Conditioned, *, is_gas: bool) -> tuple[Shapes | None, Bo
     floor, noisy = swing_floor(swings, coarse.rate_hz, rhythm, is_gas=is_gas)
     noisy = np.repeat(np.r_[noisy, noisy[-1]], step)[: len(volume)]
     centres = step * np.arange(len(floor)) + (step - 1) / 2
+    # The stronger the ripple, the more of it is filtered out for measuring, which blurs corners.
+    blur = 0.0 if is_gas else np.minimum(swings.ripple / (floor + 1e-300), 1)
+    fine = swings.wide + blur * (swings.smooth - swings.wide)
     found = []
     for start, stop in runs(~clean.gap & ~noisy):
         part = slice(-(-start // step), stop // step)
@@ -166,9 +169,8 @@ def _find_shapes(clean: Conditioned, *, is_gas: bool) -> tuple[Shapes | None, Bo
         if len(turns) < 3:
             continue
         turns = (turns + part.start) * step - start
-        smooth = np.interp(
-            np.arange(start, stop, dtype=np.float64), centres[part], swings.fine[part]
-        )
+        places = np.arange(start, stop, dtype=np.float64)
+        smooth = np.interp(places, centres[part], fine[part])
         drift = leftover_drift(smooth, turns) if clean.integrated else 0.0
         onset, peak, end, rise, fall, whole = measure_shapes(
             volume[start:stop] - drift, smooth - drift, turns, rate_hz, is_gas=is_gas

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import scipy
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from respbench.analysis.arrays import Bools, Floats, fill_gaps, runs, short_runs
@@ -14,7 +13,6 @@ from respbench.analysis.waveform import (
     TimeSeries,
     integral,
     working_factor,
-    working_means,
 )
 
 BRIDGED_GAP_S = 0.3
@@ -50,8 +48,8 @@ def condition(samples: NDArray[Any], rate_hz: float, means: TimeSeries, kind: st
         level -= np.cumsum(jumps)
         left = max(float(np.ptp(level)), 1e-6)  # any less may be rounding
         level, scale = level / left, scale * left
-    picked = working_means(samples[:: working_factor(rate_hz)], means.rate_hz, kind).samples
-    hum = (picked[: len(level)] - means.samples) / scale
+    picked = samples[:: working_factor(rate_hz)][: len(level)]
+    hum = (picked + means.samples if kind == "co2" else picked - means.samples) / scale
     hum[~np.isfinite(hum) | (jumps != 0)] = 0
     if integrate:
         volume = integral(replace(means, samples=np.where(lost, np.nan, level)))
@@ -112,6 +110,6 @@ def _recurring(steepness: Floats, rate_hz: float) -> Floats:
     separate = (steepest > np.r_[0, steepest[:-1]]) & (steepest >= np.r_[steepest[1:], 0])
     events = np.where(separate, steepest, scipy.ndimage.median_filter(steepest, 7))
     span = min(len(events), JUMP_CONTEXT_S)
-    fourth = np.sort(sliding_window_view(events, span), axis=1)[:, -min(4, span)]
-    fourth = np.pad(fourth, (span // 2, (span - 1) // 2), mode="edge")
+    fourth = scipy.ndimage.rank_filter(events, -min(4, span), span)
+    fourth = np.pad(fourth[span // 2 :][: len(events) - span + 1], (span // 2, span), mode="edge")
     return np.repeat(fourth, second)[: len(steepness)]

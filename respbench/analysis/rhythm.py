@@ -1,6 +1,5 @@
 """Tell breathing from noise, and say roughly how fast it is. Spectra have one row per frame."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -114,10 +113,9 @@ def _noise(hz: Floats, power: Floats, band: Bools, *, is_velocity: bool) -> Floa
     # The mean log of a noise spectrum lies Euler's constant below the log of its mean.
     level = np.exp(logs.mean(axis=1, keepdims=True) + np.euler_gamma)
     # An amplifier's low-pass drags the fit down, but leaves the lowest frequencies evenly filled.
-    filled = np.sort(power[:, band])[:, [band.sum() // 2]] / math.log(2)
-    noise: Floats = np.maximum(
-        level * np.exp(shapes[:, band], dtype=np.float32)[misfit.argmin(axis=1)], filled
-    )
+    filled = np.sort(power[:, band])[:, [band.sum() // 2]] / np.float32(np.log(2))
+    colour = np.exp(shapes[:, band], dtype=np.float32)[misfit.argmin(axis=1)]
+    noise: Floats = np.maximum(level * colour, filled)
     if is_velocity:  # its harmonics look like a colour of their own, and lift the fit
         noise = np.clip(_below(power[:, band]), 0.6 * level, noise)
     return noise
@@ -139,8 +137,7 @@ def _below(power: Floats) -> Floats:
     pooled = scipy.ndimage.uniform_filter1d(power[:, : bins[-1]], frames, axis=0)
     # A mean of few independent values can be low by chance.
     looks = bins * (1 + (min(len(power), frames) - 1) / 4)
-    bound: Floats = np.cumsum(pooled, axis=1)[:, bins - 1] * ((1 + 50 / looks**2) / bins)
-    return bound
+    return np.asarray(np.cumsum(pooled, axis=1)[:, bins - 1] * (1 + 50 / looks**2) / bins)
 
 
 def _is_pulse(pace_hz: Floats, size: Floats, clear: Bools) -> Bools:

@@ -9,11 +9,12 @@ from respbench.analysis.rhythm import Rhythm
 from respbench.analysis.swings import Swings
 
 NEARBY_S = 51  # a shorter run of shallow swings is judged by the deeper breaths around it
-HOLD_S = 121  # and so, more mildly, is a run of up to this long
+HOLD_S = 181  # and so, more mildly, is a run of up to this long
 DEPTH_BREATHS = 11
+QUIET_HZ = 0.2  # depth is judged at no slower pace, lest one long breath fill the view
 RIPPLE_MARGIN = 6.0
 # The floor, as shares of the usual depth.
-CLEAN_SHARE, RIPPLED_SHARE = 0.06, 0.14
+CLEAN_SHARE, RIPPLED_SHARE = 0.06, 0.125
 HOLD_SHARE = 0.3
 GAS_SHARE = 0.4  # even a shallow breath brings up most of the usual CO2
 NOISY_S = 10
@@ -30,18 +31,15 @@ def swing_floor(
     """
     second = max(1, round(rate_hz))
     seconds = np.arange(0, len(swings.swing), second)
-    spread, depth = _depths(swings.swing, rhythm.centre, rhythm.pace_hz / rate_hz, seconds)
+    pace = np.maximum(rhythm.pace_hz, QUIET_HZ) / rate_hz
+    spread, depth, deep = _depths(swings.swing, rhythm.centre, pace, seconds)
     ripple = swings.ripple[seconds]
     absent = np.interp(seconds, rhythm.centre, rhythm.present) < 0.5
     for start, stop in runs(absent):
         absent[start:stop] = not _breathes_on(start, stop, spread, ripple)
-    nearby = scipy.ndimage.maximum_filter1d(np.where(absent, 0, depth), 2 * NEARBY_S)
-    carried = np.where(absent, fill_gaps(np.where(absent, np.nan, nearby)), depth)
-    # Beyond its ends the signal is taken to breathe on, so that a hold there is bridged too.
-    held, held_long = (
-        scipy.ndimage.grey_closing(carried, length_s, mode="constant", cval=np.median(carried))
-        for length_s in (NEARBY_S, HOLD_S)
-    )
+    # Where rests are long the median is that of a rest, so the deeper places have a say too.
+    held = _carried(np.maximum(depth, 0.4 * deep), absent, NEARBY_S)
+    held_long = _carried(depth, absent, HOLD_S)
     floor = np.minimum(RIPPLE_MARGIN * ripple, RIPPLED_SHARE * held)
     floor = np.maximum(floor, CLEAN_SHARE * held_long)
     floor[absent] = HOLD_SHARE * held_long[absent]
@@ -58,6 +56,15 @@ def swing_floor(
     return np.repeat(floor, second)[:count], np.repeat(noisy, second)[:count]
 
 
+def _carried(depth: Floats, absent: Bools, over_s: int) -> Floats:
+    """Carry a depth across the absent seconds, and across any dip of up to `over_s`."""
+    nearby = scipy.ndimage.maximum_filter1d(np.where(absent, 0, depth), 2 * NEARBY_S)
+    depth = np.where(absent, fill_gaps(np.where(absent, np.nan, nearby)), depth)
+    # Beyond its ends the signal is taken to breathe on, so that a hold there is bridged too.
+    beyond = np.percentile(depth, 75)
+    return np.asarray(scipy.ndimage.grey_closing(depth, over_s, mode="constant", cval=beyond))
+
+
 def _breathes_on(start: int, stop: int, spread: Floats, ripple: Floats) -> bool:
     """Breathing may be too uneven for a while to show in a spectrum.
 
@@ -72,12 +79,14 @@ def _breathes_on(start: int, stop: int, spread: Floats, ripple: Floats) -> bool:
     )
 
 
-def _depths(swing: Floats, knots: Floats, pace: Floats, places: Indices) -> tuple[Floats, Floats]:
-    """Return the range within one breath of each place, and its median over the neighbours."""
+def _depths(swing: Floats, knots: Floats, pace: Floats, places: Indices) -> list[Floats]:
+    """Return the range within one breath of each place, its median nearby, and a high one."""
     points = 4
     grid = cycle_grid(knots, pace, len(swing), points)
     starts = grid.astype(np.intp)
     highs = scipy.ndimage.maximum_filter1d(np.maximum.reduceat(swing, starts), points + 1)
     lows = scipy.ndimage.minimum_filter1d(np.minimum.reduceat(swing, starts), points + 1)
-    usual = scipy.ndimage.median_filter(highs - lows, DEPTH_BREATHS * points + 1, mode="reflect")
-    return np.interp(places, grid, highs - lows), np.interp(places, grid, usual)
+    ranges, span = highs - lows, DEPTH_BREATHS * points + 1
+    usual = scipy.ndimage.median_filter(ranges, span)
+    deep = scipy.ndimage.percentile_filter(ranges, 90, 3 * span)
+    return [np.interp(places, grid, each) for each in (ranges, usual, deep)]

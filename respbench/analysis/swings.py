@@ -13,11 +13,10 @@ from respbench.analysis.waveform import TimeSeries
 # Each low-pass lies at a fixed frequency or at a multiple of the pace, whichever is higher.
 FOOTSTEP_HZ, FOOTSTEP_PACES = 1.15, 1.4
 HEARTBEAT_HZ, HEARTBEAT_PACES = 0.6, 2.0
-FINE_SHARE = 0.25  # of the steady ripple, that is taken out for measuring: more would blur corners
 RIPPLE_S = 21
-DETAIL_MARGIN = 3.0
+DETAIL_MARGIN = 3.2
 # The high-pass, as a share of the pace, at two clarities: rhythm matters more where noise is near.
-BASELINE_AT_CLARITY = {10.0: 0.6, 30.0: 0.3}
+BASELINE_AT_CLARITY = {12.0: 0.6, 30.0: 0.27}
 BASELINE_BREATHS = 9
 EXHALING_S = 1.5  # by when an expiration has brought up most of its CO2
 
@@ -25,7 +24,7 @@ EXHALING_S = 1.5  # by when an expiration has brought up most of its CO2
 class Swings(NamedTuple):
     """One element per sample."""
 
-    fine: Floats  # the signal without footsteps and hiss, to measure on
+    wide: Floats  # the signal without footsteps and hiss
     smooth: Floats  # nor any steady ripple, such as a heartbeat
     swing: Floats  # nor its baseline
     ripple: Floats  # the usual RMS of all that is too fast to be the breathing
@@ -42,14 +41,14 @@ def find_swings(volume: TimeSeries, rhythm: Rhythm, *, is_gas: bool) -> Swings:
     if is_gas:  # only an expiration raises CO2 quickly, so each swing is as large as that rise
         span = max(2, round(EXHALING_S * rate_hz))
         swing = wide - scipy.ndimage.maximum_filter1d(wide, span, origin=(span - 1) // 2)
+        swing[0] = swing.min()  # so that the first rise counts, though no fall came before it
         return Swings(wide, swing, swing, ripple)
     # What the second filter took is given back where it stands above its own usual size. So a
     # quick breath among slow ones survives, and a ripple that goes on and on does not.
     detail = wide - smooth
     limit = DETAIL_MARGIN * _usual_rms(detail, rate_hz, 25)
     smooth = wide - np.minimum(np.maximum(detail, -limit), limit)
-    fine = wide - FINE_SHARE * (wide - smooth)
-    return Swings(fine, smooth, smooth - _baseline(smooth, rate_hz, rhythm), ripple)
+    return Swings(wide, smooth, smooth - _baseline(smooth, rate_hz, rhythm), ripple)
 
 
 def _baseline(smooth: Floats, rate_hz: float, rhythm: Rhythm) -> Floats:

@@ -9,7 +9,7 @@ from respbench.analysis.arrays import Floats, Indices
 from respbench.analysis.swings import Swings
 
 NEIGHBOURS = 7
-EDGE_SHARE = 0.2  # a swing that an end of the signal cut short cannot be asked for its full size
+EDGE_SHARE = 0.1  # a swing that an end of the signal cut short cannot be asked for its full size
 RIPPLE_MARGIN = 12.0  # a swing this far above the ripple is a breath whenever it comes
 # Shares of the neighbours' depth.
 TIMELY_SHARE = 0.1  # no breath is smaller
@@ -69,7 +69,7 @@ def _sides(turns: Indices, swings: Swings) -> Floats:
     lower = first_is_lower.astype(np.intp), np.arange(len(first_is_lower)) + ~first_is_lower
     sides[lower] = np.minimum(sides[lower], -off_line[1::2])
     if turns[0] == 0:
-        sides[[0, 2], 0] /= EDGE_SHARE
+        sides[::2, 0] = np.minimum(sides[::2, 0] / EDGE_SHARE, (np.inf, level[1] - level[2]))
     if turns[-1] == len(swings.swing) - 1:
-        sides[[1, 2], -1] /= EDGE_SHARE
+        sides[1:, -1] = np.minimum(sides[1:, -1] / EDGE_SHARE, (np.inf, level[-2] - level[-3]))
     return sides

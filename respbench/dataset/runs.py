@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import accumulate
 from typing import Any, TypeVar
 
@@ -15,7 +16,7 @@ from respbench.config.document import parse_document
 from respbench.config.errors import BadValueError
 from respbench.config.quantities import convert
 from respbench.dataset.breath_edits import BreathEdit, joined
-from respbench.dataset.breaths import find_breaths
+from respbench.dataset.breaths import find_breaths, slow_depth
 from respbench.dataset.facts import NotMeasurableError, RunFacts
 from respbench.dataset.parts import KINDS_WITH_BREATHS, Part
 from respbench.dataset.signals import CorrectedSignal
@@ -150,7 +151,22 @@ class Step:
         kind = "effort" if trace.kind == "position" else trace.kind
         trace = replace(trace, samples=samples, kind=kind)
         excluded = self.part.excluded(channel)
-        return find_breaths(trace, self.start_s, self.stop_s, excluded, edits, note_failure)
+        span, depth = (self.start_s, self.stop_s), partial(self._depth_elsewhere, channel)
+        return find_breaths(trace, *span, excluded, edits, note_failure, depth)
+
+    def _depth_elsewhere(self, channel: str) -> float:
+        """Zero for a step with settings: a stage or a metronome may ask for fast, small breaths."""
+        others = [] if self.record.settings else [s for s in self._run.steps() if s is not self]
+        depths = [
+            step.remembered(("depth", channel), partial(step._slow_depth, channel))
+            for step in others
+        ]
+        return min(filter(None, depths), default=0.0)
+
+    def _slow_depth(self, channel: str) -> float:
+        trace = self.overview(channel).trace
+        is_position = trace.kind == "position"
+        return 0.0 if is_position else slow_depth(find_breaths(trace, self.start_s, self.stop_s))
 
 
 class Run:

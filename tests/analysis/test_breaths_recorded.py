@@ -4,26 +4,54 @@ import numpy as np
 import pytest
 
 from benchmarks.breath_accuracy import (
-    RATE_HZ,
     as_generator,
-    read_records,
+    belts_apart_per_min,
+    pooled,
+    refused_percent,
     score,
+    tallies,
     unanswered_percent,
 )
+from benchmarks.breath_recordings import RATE_HZ, labelled_sets, workouts
 from respbench.analysis import detect_breaths
 from respbench.analysis.rates import window_rates
 
 
 @pytest.fixture(scope="module")
-def records(shared):
-    return read_records(shared / "recordings/bidmc")
+def sets(shared):
+    return labelled_sets(shared / "recordings")
 
 
-def test_agreement_with_the_annotator_of_the_impedance_records(records):
-    result = score(records, lambda signal: detect_breaths(signal, RATE_HZ).peak_s)
-    assert result.f1 >= 0.992
-    assert result.worst_f1 >= 0.93
-    assert result.rate_mae_per_min <= 0.25
+@pytest.fixture
+def records(sets):
+    return sets["bidmc"]
+
+
+@pytest.mark.parametrize(
+    ("name", "f1", "worst_f1", "rate_mae"),
+    [
+        ("bidmc", 0.993, 0.93, 0.22),
+        ("moving_belts", 0.993, 0.90, 0.28),
+        ("stretch_band", 0.98, 0.85, 1),
+        ("speech", 0.97, 0.97, 1),
+        ("capnograms", 0.99, 0.93, 0.15),
+    ],
+)
+def test_agreement_with_the_labels(sets, name, f1, worst_f1, rate_mae):
+    result = pooled(tallies(sets[name]))
+    assert result.f1 >= f1
+    assert result.worst_f1 >= worst_f1
+    assert result.rate_mae_per_min <= rate_mae
+
+
+def test_the_rate_from_a_worn_accelerometer(sets):
+    assert pooled(tallies(sets["accelerometer"])).rate_mae_per_min <= 0.6
+
+
+def test_two_belts_in_hard_exercise_are_usable_and_agree(shared):
+    both = list(workouts(shared / "recordings").values())
+    assert [belts_apart_per_min(belts) < 1 for belts in both] == [True, True]
+    assert max(refused_percent(belt) for belts in both for belt in belts) < 5
 
 
 def test_the_same_records_through_a_stick_slip_generator(records):

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from respbench.acquisition.interface import LiveSamples
+from respbench.api.live.channel import LiveChannel
 from respbench.reports.long_rows import LongRows
 from respbench.reports.model import Missing
 from tests.support.archives import signal, step, write_archive
@@ -70,3 +72,37 @@ def test_long_rows_read_like_a_list():
     rows.add({"run": 2}, {"x": np.array([3.0])})
     plain = [{"run": 1, "x": 1.0}, {"run": 1, "x": Missing("lost")}, {"run": 2, "x": 3.0}]
     assert (list(rows), len(rows), rows[-1], rows[1:9]) == (plain, 3, plain[-1], plain[1:])
+
+
+def test_a_capnogram_gives_a_rate_in_a_report_and_in_the_window_but_no_litres(tmp_path):
+    info, co2 = gas = signal("nose", 5.0 * (np.gradient(VOLUME) < 0), 50, "co2", "%")
+    mouth, nose = reported(tmp_path, [PERSON.spirometer(), gas]).tables["breath_summary"]
+    assert nose["rate_per_min"] == pytest.approx(mouth["rate_per_min"], abs=0.2)
+    assert isinstance(nose["ventilation_l_per_min"], Missing)
+    live = LiveChannel(info)
+    live.add(LiveSamples(info, 0.0, co2.astype(np.float32)))
+    live.analyse(120.0)
+    assert live.rate_per_min == pytest.approx(mouth["rate_per_min"], abs=1.5)
+
+
+def test_a_hold_on_a_belt_is_usable_and_an_accelerometer_is_left_alone(tmp_path):
+    depths = np.where((np.arange(len(PERSON.depths_l)) // 10) == 1, 0, PERSON.depths_l)
+    belt = PERSON.volume_l(50, depths=depths) + np.random.default_rng(0).normal(0, 0.002, 6000)
+    found = reported(tmp_path, [signal("belt", belt, 50), signal("z", VOLUME, 50, "acceleration")])
+    (row,) = found.tables["breath_summary"]
+    assert (row["channel"], row["usable_percent"]) == ("belt", 100)
+    peaks_s = np.array([each["peak_s"] for each in found.rows("breaths")])
+    assert np.histogram(peaks_s, PERSON.edges_s[[1, 10, 20]])[0].tolist() == [9, 0]
+
+
+@pytest.mark.parametrize(("size", "count"), [(0.02, 0), (0.2, 72)], ids=["heartbeat", "panting"])
+def test_a_step_that_is_all_one_hold_is_judged_by_the_depth_in_the_others(tmp_path, size, count):
+    fast = -size * np.cos(2 * np.pi * 1.2 * np.arange(4500) / 50)
+    info, samples = belt = signal("belt", np.r_[VOLUME, fast], 50)
+    found = reported(tmp_path, [belt], step(1, "sit", 0, 120), step(2, "hold", 120, 180))
+    assert len(found.rows("breaths", step_number=2)) == count
+    live = LiveChannel(info)
+    for start_s in range(0, 210, 10):
+        live.add(LiveSamples(info, start_s, samples[50 * start_s :][:500].astype(np.float32)))
+        live.analyse(start_s + 10)
+    assert (live.rate_per_min or 0) == pytest.approx(count, abs=1)

@@ -12,7 +12,7 @@ from respbench.analysis.rates import window_rates
 from respbench.analysis.waveform import WORKING_RATE_HZ
 from respbench.archive.records import SignalInfo
 from respbench.config.schema import BREATHING_KINDS
-from respbench.dataset.breaths import find_breaths
+from respbench.dataset.breaths import find_breaths, slow_depth
 from respbench.dataset.traces import Trace
 
 SHOWN_S = 30.0
@@ -29,6 +29,7 @@ class LiveChannel(RollingBuffer):
         self.breathes = info.kind in BREATHING_KINDS
         self.peaks_s: Floats = np.empty(0)
         self.rate_per_min: float | None = None
+        self._depth = 0.0  # of the last slow breaths, so that a heartbeat in a long hold is no rate
         self._past: deque[Floats] = deque()  # stretches of times, lows and highs
         self._kept_s = -np.inf  # the time of the last bin in them
 
@@ -64,13 +65,15 @@ class LiveChannel(RollingBuffer):
             return
         means = self.means[known[0] :]
         trace = Trace(means, self.rate_hz, 0.0, self.info.scaled_unit, self.info.kind)
-        breaths = find_breaths(trace, 0.0, len(means) / self.rate_hz)
+        length_s = len(means) / self.rate_hz
+        breaths = find_breaths(trace, 0.0, length_s, depth_elsewhere=lambda: self._depth)
+        self._depth = slow_depth(breaths) or self._depth
         # Those that have scrolled out of sight stay as they were last shown.
         past_s = self.peaks_s[(self.peaks_s < now_s - SHOWN_S) & (self.peaks_s > now_s - KEPT_S)]
         found_s = breaths.peak_s + self.times_s[known[0]]
         new_s = found_s[found_s > past_s.max(initial=-np.inf) + _SAME_PEAK_S]
         self.peaks_s = np.concatenate((past_s, new_s))
-        latest = breaths.shifted(SHOWN_S - len(means) / self.rate_hz)
+        latest = breaths.shifted(SHOWN_S - length_s)
         rate = float(window_rates(latest, SHOWN_S, SHOWN_S).rate_per_min[0])
         if rate > 0 and now_s - found_s[-1] <= max(_STALE_S, _STALE_BREATHS * 60 / rate):
             self.rate_per_min = rate

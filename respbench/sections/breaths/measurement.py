@@ -94,6 +94,8 @@ def _against_reference(
     run: Run, channel: str, phases: Sequence[Phase]
 ) -> tuple[int, Mapping[str, float]]:
     """The channel's sign, and in each phase its litres for a unit of amplitude."""
+    if run.channel(channel).kind == "co2":  # it has one way up, and says nothing of volume
+        return 1, {}
     alignment = comparison.align(phases, channel)
     if alignment is None or not alignment.follows:
         return 1, {}
