@@ -77,6 +77,9 @@ STEADY = {
     "one second behind": with_entry(np.floor(EVEN + 0.4), 1431, 28),
     "one second ahead": with_entry(np.floor(EVEN + 0.4), 1440, 30),
     "a stall, then a flush": np.where((EVEN > 20) & (EVEN < 25), 25 - (25 - EVEN) / 200, EVEN),
+    "a flush in two parts": np.where(
+        (EVEN > 20) & (EVEN < 25), np.where(EVEN < 20.5, 24.7, 25) - (25 - EVEN) / 200, EVEN
+    ),
     "a torn stamp": with_entry(EVEN + 1000, 700, 14),
     "a glued stamp": with_entry(EVEN + 1000, 700, 10141014),
     "a wild first stamp": with_entry(EVEN + 1000, 0, 3),

@@ -43,6 +43,7 @@ def mend(stamps_s: Floats, samples: Callable[[], Floats]) -> MendedTimes | None:
     ends = np.flatnonzero(np.append(~crowded, True))  # the last row of each bunch
     if len(ends) < 2 or (len(ends) < 4 and crowded.mean() > 0.5):
         return None
+    ends = _rejoined(ends, ordered)
     counts, anchors = np.diff(ends, prepend=-1), ordered[ends]
     waits = np.diff(anchors)
     usual = _local(waits / counts[1:], 50)
@@ -138,6 +139,15 @@ def _crowded(times: Floats, samples: Callable[[], Floats]) -> Flags:
     return np.asarray(is_short | (steps == 0))
 
 
+def _rejoined(ends: NDArray[np.intp], times: Floats) -> NDArray[np.intp]:
+    """A backlog can arrive in two parts, the second with too short a wait for its rows."""
+    counts, waits = np.diff(ends), np.diff(times[ends])
+    usual = _local(waits / counts, 50)
+    spare = waits - counts * usual
+    repays = (counts[1:] > 3) & (spare[1:] < -2 * usual[1:]) & (spare[:-1] > -spare[1:] / 2)
+    return np.delete(ends, np.flatnonzero(repays) + 1)
+
+
 def _moves_while_waiting(samples: Floats, is_short: Flags) -> bool:
     """Signals that jump between bunches were not sampled there, so the stamps are true."""
     changes, is_short = np.diff(samples, axis=0), is_short[: len(samples) - 1]
@@ -146,7 +156,7 @@ def _moves_while_waiting(samples: Floats, is_short: Flags) -> bool:
         within, between = (abs(column[np.isfinite(column) & own]) for own in (is_short, ~is_short))
         is_signal = (column < 0).any() and within.any()  # not a counter, nor a packet's own fact
         if is_signal and len(between):
-            votes.append(between.mean() > 3 * within.mean())
+            votes.append(np.median(between) > 3 * within.mean())
     return 2 * sum(votes) > len(votes)
 
 
