@@ -219,20 +219,19 @@ def _measure(job: _Job) -> _Measured:
                 else:
                     results.append(analysis.measure(run, request.options, job.method))
             except Exception as error:  # one analysis of one run must not sink the rest
-                results.append(_no_result(error))
+                results.append(_no_result(error, request.options.analysis))
     failed = [text for part in run.parts for text in part.failed_edits if not run.facts.left_out]
     return _Measured(results, failed)
 
 
-def _no_result(error: Exception) -> _NoResult:
+def _no_result(error: Exception, analysis: str) -> _NoResult:
     if isinstance(error, RespbenchError | BadValueError):
         is_fault = not isinstance(error, NotMeasurableError | BadValueError)
         return _NoResult(without_home(str(error)), is_fault)
     frame = traceback.extract_tb(error.__traceback__)[-1]
     where = f"{Path(frame.filename).name}, line {frame.lineno}"
-    return _NoResult(
-        without_home(f"it failed with {error!r} in {where}; please report this"), is_fault=True
-    )
+    remedy = "please report this" if analysis in ANALYSES.built_in else "correct the plug-in"
+    return _NoResult(without_home(f"it failed with {error!r} in {where}; {remedy}"), is_fault=True)
 
 
 def _summarise(
@@ -246,7 +245,7 @@ def _summarise(
     try:
         section = ANALYSES.load(name).summarise(usable, options, method) if usable else None
     except Exception as error:
-        failed.append(("the report", _no_result(error)))
+        failed.append(("the report", _no_result(error, name)))
     if not failed:
         return section, False
     warnings: list[str] = []

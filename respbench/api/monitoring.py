@@ -13,7 +13,7 @@ from respbench.api.loading import load_rig, plugins_of, rig_file
 from respbench.api.windowing import open_window
 from respbench.api.wiring import make_bench, make_world
 from respbench.archive.records import Event
-from respbench.config.computed import measured_inputs
+from respbench.config.computed import computable_live, measured_inputs
 from respbench.config.errors import InputError, Problem, RespbenchError, suggest
 from respbench.config.rig import DAQ, Channel, Rig
 
@@ -77,7 +77,10 @@ def _show_live(
     world = make_world(rig, 0, "", on_person=True)
     bench = make_bench(rig, {DAQ} & set(sources), [n for n in rig.links if n in sources], world)
     window = open_window("read each channel with `respbench doctor`")
-    say(f"Showing {', '.join(channels)}. Nothing is recorded. Close the window to end.")
+    computed = computable_live(rig.computed, dict(zip(channels, sources, strict=True)))
+    say(
+        f"Showing {', '.join([*channels, *computed])}. Nothing is recorded. Close the window to end."
+    )
     if left_out := [name for name in rig.channels if not names and name not in channels]:
         say(f"Left out, as they share an input: {', '.join(left_out)}. Choose with --channel.")
 
