@@ -26,8 +26,8 @@ ROUNDS, FRAMES, MAX_ZOOM_S = 3, 60, 5.0
 
 
 def zooms_s(hours: float) -> list[float]:
-    """At 100 s most samples are read for a frame: any wider view uses the stored extremes."""
-    return [0.05, 10, 100, 600, hours * 3600 / 2]
+    """At 200 s most samples are read for a frame: any wider view uses the stored extremes."""
+    return [0.05, 10, 200, 600, hours * 3600 / 2]
 
 
 def write_night(path: Path, hours: float) -> None:
@@ -92,9 +92,10 @@ def frame_rates(window, watched, zoom_to, hours: float) -> dict[str, list[float]
 def be_the_viewer(archive: Path, hours: float) -> dict[str, object]:
     from PySide6.QtWidgets import QApplication
 
-    from respbench.api.viewing.launch import ViewRequest
+    from respbench.api.viewing.launch import ViewRequest, suit_process_to_viewer
     from respbench.window.viewer.viewer_window import ViewerWindow
 
+    suit_process_to_viewer()
     application = QApplication([])
     window = ViewerWindow(ViewRequest(archive))
     window.open()

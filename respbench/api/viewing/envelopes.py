@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from respbench.analysis.arrays import Floats
 from respbench.dataset.signals import CorrectedSignal
 
-_FINEST_BIN = 128  # samples; a closer view reads the samples themselves
+_FINEST_BIN = 256  # samples; a closer view reads the samples themselves
 _BLOCK_SAMPLES = 1 << 19
 
 _Extremes = tuple[NDArray[Any], NDArray[Any]]
@@ -25,7 +25,7 @@ class Envelope(NamedTuple):
 
 
 class Pyramid:
-    """The extremes of raw samples in bins of 128, 256, 512 and so on: 3% of the samples' size.
+    """The extremes of raw samples in bins of 256, 512, 1024 and so on: 2% of the samples' size.
 
     Being raw and numbered, they outlast a correction of the channel's gain or time.
     """

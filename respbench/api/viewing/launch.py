@@ -1,5 +1,6 @@
 """Starting the viewer, as a process of its own. Nothing heavy is imported here."""
 
+import ctypes
 import math
 import os
 import pickle
@@ -19,6 +20,8 @@ from respbench.config.errors import RespbenchError as RespbenchError
 
 COMMAND = [sys.executable, "-P", "-m", "respbench.window.viewer"]
 OPENED = "opened"  # the viewer's one answer, unless it is an error
+_SWITCH_INTERVAL_S = 0.0005
+_M_MMAP_THRESHOLD = -3
 _PICTURE_ENDS = (".png", ".jpg", ".jpeg", ".bmp")
 
 
@@ -69,6 +72,14 @@ def view(
     named = protocol if protocol is None or isinstance(protocol, Mapping) else os.fspath(protocol)
     _start(ViewRequest(Path(path), at_s, picture, named, Path(out) if out else None), wait)
     return picture
+
+
+def suit_process_to_viewer() -> None:
+    """Breaths are found in a second thread, in arrays that for a night are megabytes each."""
+    sys.setswitchinterval(_SWITCH_INTERVAL_S)  # so that painting gets its turn meanwhile
+    if sys.platform == "linux":
+        with suppress(AttributeError):  # glibc would keep such arrays' memory once they are freed
+            ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 1 << 20)
 
 
 def save_picture(path: Path, save: Callable[[str], bool]) -> None:

@@ -1,6 +1,7 @@
 """A channel's breathing without its footsteps and noise, by which the eye can judge a breath."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +32,8 @@ def smoothed_volume(trace: Trace, breaths: Breaths, sign: int) -> TimeSeries | N
     if (cut_off_hz := min(cut_off_hz, 0.4 * rate_hz)) <= DRIFT_HZ or np.isnan(means).all():
         return None
     start_s = trace.start_s + volume.start_s + (factor - 1) / 2 / volume.rate_hz
-    return TimeSeries(band_passed(means, rate_hz, (DRIFT_HZ, cut_off_hz)), rate_hz, start_s)
+    passed: Any = band_passed(means, rate_hz, (DRIFT_HZ, cut_off_hz)).astype(np.float32)
+    return TimeSeries(passed, rate_hz, start_s)
 
 
 def in_span(

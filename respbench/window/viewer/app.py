@@ -10,11 +10,15 @@ from typing import NoReturn
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QApplication
 
-from respbench.api.viewing.launch import OPENED, RespbenchError, ViewRequest, save_picture
+from respbench.api.viewing.launch import (
+    OPENED,
+    RespbenchError,
+    ViewRequest,
+    save_picture,
+    suit_process_to_viewer,
+)
 from respbench.api.window_process import take_pipes
 from respbench.window.viewer.viewer_window import ViewerWindow
-
-_SWITCH_INTERVAL_S = 0.0005  # so that painting gets its turn while breaths are being found
 
 
 def main() -> NoReturn:
@@ -27,7 +31,7 @@ def main() -> NoReturn:
 
     if request.screenshot and sys.platform == "linux":
         os.environ["QT_QPA_PLATFORM"] = "offscreen"  # it needs no display
-    sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    suit_process_to_viewer()
     application = QApplication(["respbench"])
     try:
         window = ViewerWindow(request)
