@@ -17,6 +17,7 @@ nav:
       - sessions.md
       - commands.md
       - window.md
+      - alarms.md
       - importing.md
       - corrections.md
       - safety.md

@@ -1,4 +1,4 @@
-"""What can be seen to be wrong with one live channel. docs/window.md gives the rules.
+"""What can be seen to be wrong with one live channel. docs/alarms.md gives the rules.
 
 Each test answers True, False, or None for "cannot tell yet". Its bar for False is higher than its
 bar for True, so that a channel on the edge raises one alarm and not many.

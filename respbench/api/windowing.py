@@ -34,7 +34,8 @@ class RunWindow:
     """The window outlives the run, and for a person the command too, to show how it ended."""
 
     def __init__(self, *, attended: bool) -> None:
-        self.interface = open_window("leave out --window", is_alone=attended and input_is_null())
+        self._is_alone = attended and input_is_null()
+        self.interface = open_window("leave out --window", is_alone=self._is_alone)
         self._attended = attended
         self._linger_s = ATTENDED_LINGER_S if attended else UNATTENDED_LINGER_S
         self._outcome: Outcome | None = None
@@ -47,6 +48,8 @@ class RunWindow:
 
     def fail(self, error: Exception) -> None:
         lines = tuple(str(error).splitlines())
+        if self._is_alone and "respbench resume" in str(error):
+            lines += ("Without a terminal: press Resume in respbench's main window.",)
         self._outcome = Outcome("There is no verdict", "bad", lines, "", self._linger_s)
 
     def finish(self) -> None:

@@ -123,7 +123,7 @@ class Traces(QScrollArea):
         self.setWidget(waiting)
 
     def set_signals(self, signals: tuple[SignalInfo, ...]) -> None:
-        page = QWidget()
+        self.rows, page = {}, QWidget()
         column = QVBoxLayout(page)
         column.setContentsMargins(0, 0, 0, 0)
         column.setSpacing(4)

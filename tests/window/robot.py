@@ -95,6 +95,30 @@ def be_killed(window):
     os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
 
 
+def be_killed_once(window):
+    if not Path(sys.argv[2]).read_text(encoding="utf-8"):
+        note("killed")
+        yield from be_killed(window)
+    yield asked(window, "Pulse")
+    yield lambda: "opened again" in window.log.item(0).text()
+    window.close()
+    note([button.text() for button in window.commands.panel.buttons])
+    press(window, Key.Key_Escape)
+    type_line(window, "61")
+    yield asked(window, "Again")
+    type_line(window, "62")
+    yield window.outcome.headline.text
+    click(window.outcome.leave)
+
+
+def pause_and_die_for_good(window):
+    yield asked(window, "Pulse")
+    press(window, Key.Key_F5)
+    yield doing(window, "paused")
+    note("paused")
+    os._exit(1)
+
+
 def freeze(window):
     yield asked(window, "Pulse")
     note(os.getpid())

@@ -105,6 +105,35 @@ def test_losing_the_window_costs_no_sample(tmp_path, robot, monkeypatch, script,
 
 
 @pytest.mark.operating_system
+def test_with_no_terminal_a_dead_window_is_opened_again(tmp_path, robot, monkeypatch):
+    notes = robot("be_killed_once")
+    monkeypatch.setattr(windowing, "input_is_null", lambda: True)
+    short = SHORT.replace("10 min", "9 s")
+    finished = run(tmp_path, short, "--window", "--interactive", "--no-report")
+    assert finished.status == 0, finished.text
+    assert notes() == ["killed", "['Stop the run', 'Cancel (Esc)']"]  # no terminal is offered
+    with open_archive(only(tmp_path, "*.h5")) as archive:
+        assert [answer.value for answer in archive.answers] == [61, 62]
+        assert [step.outcome for step in archive.steps] == ["done", "done"]
+
+
+def test_a_paused_run_that_can_have_no_window_is_sealed(tmp_path, robot, monkeypatch):
+    robot("pause_and_die_for_good")
+    real = front.WindowProcess
+
+    def only_once():
+        opened = real()
+        monkeypatch.setattr(process, "COMMAND", [sys.executable, "-c", "pass"])
+        return opened
+
+    monkeypatch.setattr(front, "WindowProcess", only_once)
+    monkeypatch.setattr(windowing, "input_is_null", lambda: True)
+    finished = run(tmp_path, SHORT, "--window", "--interactive", "--speed", 1)
+    assert "could not be reopened" in finished.err and "respbench resume" in finished.err
+    with open_archive(only(tmp_path, "*.h5")) as archive:
+        assert archive.status == "aborted" and archive.signals["chest"].count
+
+
 def test_with_nobody_answering_it_closes_by_itself(tmp_path, monkeypatch):
     opened, real = [], windowing.open_window
     monkeypatch.setattr(front, "FROZEN_AFTER_S", 60.0)

@@ -20,6 +20,7 @@ from respbench.archive.reader import open_archive
 from respbench.config.errors import InputError, Problem
 from respbench.config.schema import KINDS as KINDS
 from respbench.dataset.finding import find_runs
+from respbench.exchange.importing.saved_recipe import recipe_name as recipe_name
 
 DATA_FOLDER, REPORTS_FOLDER = "data", "reports"
 _DEMONSTRATION_SPEED = 20.0

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 from respbench.api.checking import CheckResult, check
@@ -9,6 +10,8 @@ from respbench.api.lab_folder import PROTOCOLS_FOLDER, RIGS_FOLDER
 from respbench.api.loading import load_rig, plugins_of, protocol_file, rig_file
 from respbench.api.rows import Value
 from respbench.api.runs import RunList, list_runs
+from respbench.archive.journal import SUFFIX
+from respbench.archive.seal import has_seal as has_seal
 from respbench.config.catalogue import shipped_files
 from respbench.config.document import load_document
 from respbench.config.errors import InputError
@@ -64,16 +67,16 @@ def choices_in(folder: Path) -> Choices:
 def _choices(own_folder: Path, shipped_folder: Path) -> list[Choice]:
     paths = sorted(own_folder.iterdir()) if own_folder.is_dir() else []
     own = [
-        choice_of(path)
+        _choice(path)
         for path in paths
         if path.suffix.lower() in (".yaml", ".yml") and not path.name.startswith((".", "~"))
     ]
     copied = {choice.name for choice in own}
     shipped = (path for name, path in shipped_files(shipped_folder).items() if name not in copied)
-    return [*own, *(choice_of(path, is_shipped=True) for path in shipped)]
+    return [*own, *(_choice(path, is_shipped=True) for path in shipped)]
 
 
-def choice_of(path: Path, *, is_shipped: bool = False) -> Choice:
+def _choice(path: Path, *, is_shipped: bool = False) -> Choice:
     description = ""
     with suppress(InputError):  # its faults are shown once it is chosen
         description = str(load_document(path).data(("description",)) or "").strip()
@@ -97,8 +100,22 @@ def journals_in(folder: Path) -> Journals:
 
 def recordings_in(folder: Path) -> Recordings:
     journals = journals_in(folder)  # first: a run that ends meanwhile is then looked for again
-    runs = list_runs(folder) if search([folder]).archives else RunList(())
-    return Recordings(runs, journals)
+    contents = search([folder])
+    states = ((path, path.stat()) for path in (*contents.archives, *contents.corrections))
+    stamps = tuple((path, state.st_mtime_ns, state.st_size) for path, state in states)
+    return Recordings(_runs(folder, stamps) if contents.archives else RunList(()), journals)
+
+
+@lru_cache(1)
+def _runs(folder: Path, stamps: object) -> RunList:
+    """Listing reads every archive whole, so it is done again only when a file has changed."""
+    try:
+        runs = list_runs(folder)
+    except InputError as error:  # such as a faulty correction, which must not hide a crashed run
+        runs = RunList(())
+        runs.warnings = list(map(str, error.problems))
+    runs.warnings = [text for text in runs.warnings if f"{SUFFIX}: " not in text]
+    return runs
 
 
 def is_unfinished(run: dict[str, Value]) -> bool:

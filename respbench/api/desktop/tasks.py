@@ -22,7 +22,6 @@ Result = TypeVar("Result")
 class Failure:
     problems: tuple[Problem, ...]
     settled_by: Mapping[str, str | None] = field(default_factory=dict)  # an import's options
-    has_died: bool = False  # its process, with no chance to tidy up
 
 
 def attempt(call: Callable[[], Result]) -> Result | Failure:
@@ -61,7 +60,7 @@ def in_own_process(call: Callable[[], Result]) -> Result | Failure:
         said = complaints.read().decode(errors="replace").strip()
     last_words = said.splitlines()[-1] if "Traceback" in said else f"status {status}"
     problem = Problem(f"the program that was doing this ended suddenly ({last_words})", "")
-    return Failure((problem,), has_died=True)
+    return Failure((problem,))
 
 
 def serve() -> None:

@@ -30,7 +30,7 @@ def recipe_text(job: ImportJob, found: ImportPreview, recipe_path: Path) -> str:
         data["rate"] = f"{rate_hz:.15g} Hz"
     choices = {choice.name: choice for choice in file.channels}
     data["channels"] = {
-        _name(channel): _entry(channel, choices.get(name), name in file.inverted)
+        recipe_name(channel): _entry(channel, choices.get(name), name in file.inverted)
         for name, channel in found.channels.items()
     }
     data = {key: value for key, value in data.items() if value}
@@ -39,7 +39,8 @@ def recipe_text(job: ImportJob, found: ImportPreview, recipe_path: Path) -> str:
     )
 
 
-def _name(channel: ChannelRead) -> str:
+def recipe_name(channel: ChannelRead) -> str:
+    """A name taken from a file may hold signs that a chosen name may not."""
     try:
         return check_name(channel.name)
     except BadValueError:

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QEvent, QSettings, QTimer
-from PySide6.QtGui import QDragEnterEvent, QDropEvent
+from PySide6.QtCore import QEvent, QSettings, Qt, QTimer
+from PySide6.QtGui import QDragEnterEvent, QDragMoveEvent, QDropEvent
 from PySide6.QtWidgets import QFileDialog, QTabWidget, QVBoxLayout, QWidget
 
 import respbench
@@ -21,6 +21,7 @@ from respbench.window.desktop.recordings_page import RecordingsPage
 from respbench.window.desktop.run_page import RunPage
 from respbench.window.desktop.widgets import (
     RED,
+    SET_UP,
     SHEET,
     Actions,
     Notice,
@@ -33,7 +34,6 @@ from respbench.window.desktop.widgets import (
 
 _WATCH_MS = 3000
 _COLOURS = {"good": style.GOOD, "bad": RED, "plain": style.GOOD}
-_MAY_BE_MOVING = "If the rig has a stage, look at it now. If it is moving, switch it off."
 Ending = actions.Completed | actions.EndedEarly | Failure | None
 
 
@@ -52,7 +52,7 @@ class FrontDoor(QWidget):
         self.setAcceptDrops(True)
         self.resize(1280, 700)
         self.place = style.label(role="heading", elastic=True)
-        self.set_up = button("Set up this folder", self._set_up)
+        self.set_up = button(SET_UP, self._set_up)
         self.set_up.setToolTip("Copy in protocols and rigs that you can edit, and a shortcut")
         self.set_up.hide()
         self.notice, self.attention, self.pages = Notice(), Notice(), QTabWidget()
@@ -68,6 +68,8 @@ class FrontDoor(QWidget):
         column.addWidget(self.attention)
         column.addWidget(self.pages, 1)
         column.addStretch()
+        for child in self.findChildren(QWidget):  # a field would take a file's address as text
+            child.setAcceptDrops(False)
         self._watch = QTimer(self, interval=_WATCH_MS)
         self._watch.timeout.connect(self._look_at_journals)
 
@@ -110,16 +112,24 @@ class FrontDoor(QWidget):
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         if any(url.isLocalFile() for url in event.mimeData().urls()):
-            event.acceptProposedAction()
+            _accept_as_copy(event)
+
+    def dragMoveEvent(self, event: QDragMoveEvent) -> None:
+        _accept_as_copy(event)
 
     def dropEvent(self, event: QDropEvent) -> None:
         paths = [Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()]
-        if paths[1:]:
+        _accept_as_copy(event)
+        if len(paths) != 1:
             self._tell("Drop one file at a time", [], colour=style.WARNING)
         elif paths[0].is_dir():
             use = {"Use it as the lab folder": partial(self.open_folder, paths[0])}
             self._tell(f"{paths[0].name} is a folder", ["To import, drop one of its files."], use)
+        elif self.folder and lab.has_seal(paths[0]):
+            self._offer_to_open(f"{paths[0].name} needs no importing", paths[0])
         elif self.folder:
+            if not self._is_running:
+                self.notice.hide()
             self.pages.setCurrentWidget(self.importing)
             self.importing.take(paths[0])
 
@@ -180,6 +190,7 @@ class FrontDoor(QWidget):
             headline = f"{counted(len(journals.orphans), 'recording')} cut off by a crash"
             names = ", ".join(path.stem for path in journals.orphans)
             words = [f"{names}. Recover it to keep what was recorded. Then you can resume it."]
+            words.append("If the rig has a stage that is still moving, switch it off first.")
             self.attention.say(headline, words, {"Recover": self._recover}, style.WARNING)
         elif journals.recording and not self._is_running:
             names = ", ".join(path.stem for path in journals.recording)
@@ -202,6 +213,7 @@ class FrontDoor(QWidget):
 
     def _recover(self) -> None:
         assert self.folder
+        self.notice.hide()
         self.attention.wait("Recovering…")
         self.background.do(partial(recover, self.folder), self._recovered)
 
@@ -239,7 +251,7 @@ class FrontDoor(QWidget):
         self.new_run.set_rig_busy(True)
         self.save_settings()
         words = ["It takes a few seconds to open. Closing this window does not stop the run."]
-        self.notice.wait("The run has a window of its own", words)
+        self.notice.say("The run has a window of its own", words)
         self.background.do(call, partial(self._ended, if_refused))
 
     def _ended(self, if_refused: Actions | None, ending: Ending) -> None:
@@ -249,6 +261,7 @@ class FrontDoor(QWidget):
         if ending is None:
             self._tell("No step was missing, so there was nothing to resume", [])
         elif isinstance(ending, actions.Completed):
+            self.new_run.subject.clear()  # so that the next person is not recorded under this name
             self._show_verdict(ending.report, partial(self._view, ending.archive))
         elif isinstance(ending, actions.EndedEarly):
             lines = [*ending.unsafe, ending.reason[:1].upper() + ending.reason[1:]]
@@ -258,11 +271,8 @@ class FrontDoor(QWidget):
                 offers["Resume"] = partial(self._resume, ending.archive)
             headline = "THE RIG MAY NOT BE SAFE" if ending.unsafe else "The run ended early"
             self._tell(headline, lines, offers, RED if ending.unsafe else style.WARNING)
-        elif ending.has_died:
-            lines = [_MAY_BE_MOVING, *map(problem_text, ending.problems)]
-            self._tell("The run was cut off", lines, colour=RED)
         else:
-            self._fail("The run could not be carried out", ending, if_refused)
+            self._fail("The run did not reach its report", ending, if_refused)
 
     def _show_verdict(self, report: actions.Reported, view: Callable[[], None] | None) -> None:
         headline, tone = VERDICTS[report.verdict]
@@ -274,7 +284,7 @@ class FrontDoor(QWidget):
 
     def _report(self, archives: list[Path]) -> None:
         def done(made: actions.Reported | Failure) -> None:
-            self.recordings.setEnabled(True)
+            self.recordings.set_reporting(False)
             if isinstance(made, Failure):
                 self._fail("The report could not be made", made)
             else:
@@ -282,7 +292,7 @@ class FrontDoor(QWidget):
                 open_outside(made.page)
 
         assert self.folder
-        self.recordings.setEnabled(False)  # two reports must not be written to one place
+        self.recordings.set_reporting(True)
         self.notice.wait("Making the report…", ["It opens in your web browser."])
         self.background.do(partial(actions.make_report, self.folder, archives), done)
 
@@ -296,6 +306,13 @@ class FrontDoor(QWidget):
         self.attention.wait("Opening the traces…")
         self.background.read(str(archive), partial(respbench.view, archive, wait=False), done)
 
+    def _offer_to_open(self, headline: str, archive: Path) -> None:
+        offers = {
+            "Open the report": partial(self._report, [archive]),
+            "Look at the traces": partial(self._view, archive),
+        }
+        self._tell(headline, [], offers)
+
     def _import(self) -> None:
         def done(archive: Path | Failure) -> None:
             self.importing.setEnabled(True)
@@ -306,14 +323,16 @@ class FrontDoor(QWidget):
                 self.importing.take(None)
                 self.pages.setCurrentWidget(self.recordings)
             self.refresh()
-            offers = {
-                "Open the report": partial(self._report, [archive]),
-                "Look at the traces": partial(self._view, archive),
-            }
-            self._tell(f"Imported as {archive.name}", [], offers)
+            self._offer_to_open(f"Imported as {archive.name}", archive)
 
         assert self.folder
         file = self.importing.file
         self.importing.setEnabled(False)
         self.notice.wait("Importing…")
         self.background.do(self.importing.import_into(self.folder), done)
+
+
+def _accept_as_copy(event: QDropEvent) -> None:
+    """After a move, the file manager would delete the user's file."""
+    event.setDropAction(Qt.DropAction.CopyAction)
+    event.accept()

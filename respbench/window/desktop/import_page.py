@@ -66,12 +66,15 @@ class ReadingOptions(QWidget):
         super().__init__()
         self.fields = {name: field(hint) for name, hint in _HINTS.items()}
         self.switches = {name: QCheckBox(text) for name, text in _SWITCHES.items()}
-        self.show_all = QCheckBox("It was read wrongly: show all settings")
+        self.subject, self.specimen = field("Who was recorded"), field("The sensor's name")
+        self.show_all = QCheckBox("Show every setting for reading it")
         self.show_all.toggled.connect(self._reveal)
         self._parts: dict[str, QLineEdit | QCheckBox] = {**self.fields, **self.switches}
         self._asked: set[str] = set()
         self._form = QFormLayout(self)
         self._form.setContentsMargins(0, 0, 8, 0)
+        self._form.addRow(LABELS["subject"], self.subject)
+        self._form.addRow(LABELS["specimen"], self.specimen)
         for name, part in self._parts.items():
             self._form.addRow(LABELS[name], part)
             (part.textEdited if isinstance(part, QLineEdit) else part.clicked).connect(self.changed)
@@ -84,7 +87,7 @@ class ReadingOptions(QWidget):
         return given
 
     def clear(self) -> None:
-        for each in self.fields.values():
+        for each in (self.subject, *self.fields.values()):  # the next may be another person's
             each.clear()
         for switch in self.switches.values():
             switch.setChecked(False)
@@ -148,9 +151,9 @@ class ChannelTable(Table):
             menu.activated.connect(self._edit)
             self.setCellWidget(row, _KIND, menu)
         self.fit_columns()
-        for column, width_px in ((_NAME, 130), (_KIND, 270), (_UNIT, 80)):
+        for column, width_px in ((_NAME, 120), (_KIND, 260), (_UNIT, 60)):
             self.setColumnWidth(column, width_px)
-        self.setColumnWidth(_USE, min(self.columnWidth(_USE), 180))
+        self.setColumnWidth(_USE, min(self.columnWidth(_USE), 140))
         self.channels = channels
         self.blockSignals(False)
         self.setCurrentCell(next((i for i, c in enumerate(channels) if c.is_breathing), 0), _USE)
@@ -178,6 +181,9 @@ class ChannelTable(Table):
 
     def _edit(self) -> None:
         self._is_edited = True
+        for row, channel in enumerate(self.channels):
+            if self.cell(row, _NAME).text() == channel.name:
+                self.cell(row, _NAME).setText(actions.recipe_name(channel))
         self.edited.emit()
 
 
@@ -188,7 +194,6 @@ class ImportPage(QWidget):
         self._background = background
         self._read: ImportPreview | None = None
         self.name = style.label(role="heading", elastic=True)
-        self.subject, self.specimen = field("Who was recorded"), field("The sensor's name")
         self.options, self.table, self.verdict = ReadingOptions(), ChannelTable(), Notice(130)
         self.plot, self.caption = TracePlot(style.ACCENT, ""), style.label(role="dim", elastic=True)
         self.keep = button("Import", keep, is_next=True)
@@ -205,7 +210,6 @@ class ImportPage(QWidget):
         self.file = file
         self.name.setText(file.name if file else "No file yet")
         self.options.clear()
-        self.subject.clear()  # the next file is as likely another person's
         self._read_again()
         self._typing.stop()
         self._details.setVisible(file is not None)
@@ -221,8 +225,8 @@ class ImportPage(QWidget):
 
     def import_into(self, folder: Path) -> Callable[[], Path]:
         assert self.file
-        about = {"subject": self.subject.text().strip(), "specimen": self.specimen.text().strip()}
-        options = self.options.values() | about
+        about = {"subject": self.options.subject, "specimen": self.options.specimen}
+        options = self.options.values() | {key: f.text().strip() for key, f in about.items()}
         return partial(actions.import_into, folder, self.file, options, self.table.choices())
 
     def _browse(self) -> None:
@@ -253,7 +257,9 @@ class ImportPage(QWidget):
             flags = [flag.replace("-", "_") for flag in FLAG.findall(texts)]
             if self.options.ask([*read.settled_by, *flags]):
                 lines = map(problem_text, read.problems)
-                self.verdict.say("Please answer on the left", lines, colour=style.WARNING)
+                self.verdict.say(
+                    "The file needs an answer from you, below", lines, colour=style.WARNING
+                )
             else:
                 self.verdict.fail("This cannot be imported as it is", read)
             return
@@ -292,8 +298,6 @@ class ImportPage(QWidget):
         form = QFormLayout(answers)
         form.setContentsMargins(0, 0, 0, 0)
         form.addRow(row_of(self.name, button("Other…", self._browse)))
-        form.addRow(LABELS["subject"], self.subject)
-        form.addRow(LABELS["specimen"], self.specimen)
         form.addRow(self.options)
         left, right = QVBoxLayout(), QVBoxLayout()
         left.addWidget(scrolling(answers), 1)

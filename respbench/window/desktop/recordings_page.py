@@ -38,6 +38,7 @@ class RecordingsPage(QWidget):
         resume: Callable[[Path], None],
     ) -> None:
         super().__init__()
+        self._is_reporting = False
         self._runs: list[dict[str, Value]] = []
         self.search = field("Search by subject, specimen, protocol or date")
         self.search.textChanged.connect(self._filter)
@@ -54,6 +55,11 @@ class RecordingsPage(QWidget):
         column.addWidget(self.table, 1)
         column.addWidget(self.unusable)
         column.addLayout(row_of(self.hint, self.files, self.resume, self.view, self.report))
+        self._enable()
+
+    def set_reporting(self, is_reporting: bool) -> None:
+        """One report at a time, since two might be written to one place."""
+        self._is_reporting = is_reporting
         self._enable()
 
     def chosen(self) -> list[Path]:
@@ -94,7 +100,7 @@ class RecordingsPage(QWidget):
 
     def _enable(self) -> None:
         runs = self._chosen_runs()
-        self.report.setEnabled(bool(runs))
+        self.report.setEnabled(bool(runs) and not self._is_reporting)
         self.report.setText(
             f"Report on these {counted(len(runs), 'run')}" if runs[1:] else "Open the report"
         )
@@ -115,6 +121,6 @@ def _cells(run: dict[str, Value]) -> list[str]:
         *(str(run[name] or "") for name in ("protocol", "subject", "specimen")),
         style.clock(float(run["duration_s"] or 0)),
         f"left out: {run['left_out']}" if run["left_out"] else _STATES.get(status, status),
-        "SIMULATED" if run["simulated"] else "measured",
+        "SIMULATED" if run["simulated"] else "",
         Path(str(run["path"])).name,
     ]

@@ -36,6 +36,7 @@ from respbench.window.desktop.widgets import (
     open_outside,
     paragraph,
     row_of,
+    with_labels,
 )
 from respbench.window.forms import scrolling
 
@@ -56,7 +57,7 @@ class Picker(QWidget):
         self.menu, self.description = Menu(), paragraph("dim")
         self.menu.setPlaceholderText(f"Choose a {what}")
         self.menu.activated.connect(self._chosen)
-        self.edit = button("Edit", lambda: self.choice and open_outside(self.choice.path))
+        self.edit = button("Edit", self._edit)
         self.edit.hide()
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 0, 0, 0)
@@ -85,6 +86,10 @@ class Picker(QWidget):
         self._choices, self._browsed = [], []
         self.menu.clear()
         self._describe()
+
+    def _edit(self) -> None:
+        if self.choice:
+            open_outside(self.choice.path)
 
     def _browse(self) -> None:
         name, _ = QFileDialog.getOpenFileName(self, f"Choose a {self._what}", "", "*.yaml *.yml")
@@ -221,7 +226,7 @@ class RunPage(QWidget):
         elif not (self.protocol.choice and self.rig.choice):
             obstacle = "First choose a protocol and a rig."
         elif self._plan is None:
-            obstacle = "The plan must have no faults."
+            obstacle = "First the plan must be free of faults. “Edit” opens the file."
         elif self._plan.needs_subject and not self.subject.text().strip():
             obstacle = "This is run on a person: first fill in Subject."
         self.start.setEnabled(not obstacle)
@@ -258,7 +263,7 @@ class RunPage(QWidget):
         silent = counted(sum(not row["ok"] for row in rows), "instrument")
         headline = "Every instrument answered" if found.ok else f"{silent} did not answer"
         headline += " (simulated)" * found.simulated
-        self.findings.say(headline, lines, colour=style.GOOD if found.ok else RED)
+        self.findings.say(headline, map(with_labels, lines), colour=style.GOOD if found.ok else RED)
         self.channels.fill([channel_cells(row) for row in found.channels])
 
     def _watch(self) -> None:

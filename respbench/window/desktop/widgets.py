@@ -56,6 +56,7 @@ LABELS = {
 }  # fmt: skip
 FLAG = re.compile(r"(?<![\w-])--([a-z][a-z-]*)")
 _MAX_COLUMN_PX = 420
+SET_UP = "Set up this folder"
 RED = "#ff6b6b"
 _OFFERED_COMMAND = re.compile(r"\n[^\n]*:\n +respbench .*", re.DOTALL)
 
@@ -138,6 +139,7 @@ class Table(QTableWidget):
         header = self.horizontalHeader()
         header.setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
         header.setSectionResizeMode(QHeaderView.ResizeMode.Interactive)
+        header.setDefaultSectionSize(60)
         header.setHighlightSections(False)
         header.setStretchLastSection(True)
         header.setResizeContentsPrecision(100)
@@ -204,9 +206,9 @@ def row_of(*parts: QWidget) -> QHBoxLayout:
     return row
 
 
-def open_outside(path: Path) -> bool:
+def open_outside(path: Path) -> None:
     """In the browser, editor or file manager that the system has for it."""
-    return QDesktopServices.openUrl(QUrl.fromLocalFile(str(path)))
+    QDesktopServices.openUrl(QUrl.fromLocalFile(str(path)))
 
 
 def problem_text(problem: Problem) -> str:
@@ -223,7 +225,7 @@ def with_labels(text: str) -> str:
         name = flag[1].replace("-", "_")
         return f"“{LABELS[name]}”" if name in LABELS else flag[0]
 
-    return FLAG.sub(label, text)
+    return FLAG.sub(label, text).replace("`respbench init DIR`", f"“{SET_UP}”")
 
 
 def counted(count: int, thing: str) -> str:
