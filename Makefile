@@ -4,7 +4,7 @@ PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 # The tests start many processes, and each would else compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test docs lint test-windows test-windows-quickly
+.PHONY: demo test docs pictures lint test-windows test-windows-quickly
 
 demo: .venv/.has-respbench
 	$(BIN)/respbench demo
@@ -14,6 +14,10 @@ test: .venv/.has-test-tools
 
 docs: .venv/.has-docs-tools
 	$(BIN)/python -m mkdocs build --strict
+
+# It needs Chromium on the PATH.
+pictures: .venv/.has-test-tools
+	$(BIN)/python -m scripts.make_pictures
 
 # These two run Windows' Python under Wine.
 test-windows:

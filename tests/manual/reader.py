@@ -4,6 +4,9 @@ import importlib.util
 import re
 import runpy
 import shlex
+import shutil
+import sys
+import tempfile
 import tomllib
 from contextlib import ExitStack
 from pathlib import Path
@@ -19,11 +22,14 @@ from respbench.protocols.expand import read_plan
 from respbench.reports.requests import read_requests
 from respbench.sections.catalogue import ANALYSES
 from tests.support.commands import respbench, start_respbench, wait_for
+from tests.support.manual import ROOT
 
 # Installing, developing and benchmarking: these lines are not the product's commands.
 _NOT_RUN = re.compile(r"make|pip|cd|git|source|\.|xvfb-run|pytest|py|python3?|ruff|mypy")
 _ONLY_SHOWN = ("text", "pycon", "matlab", "bat", "powershell")
 _SHRUNK = {"--subjects": "2", "--jobs": "1"}
+_CONSENT_THEN_WITHDRAW = "yes\n/withdraw\n"  # what the reader types, as the operator
+_INTERRUPTED = 130
 _PEERS = ("neurokit2",)
 
 
@@ -34,6 +40,8 @@ class Reader(ExitStack):
         self._page_commands = "".join(block.text for block in page if block.language == "sh")
         self.lacking = []
         self._modules = []
+        if "examples/" in self._page_commands:
+            shutil.copytree(ROOT / "examples", "examples")
 
     def read(self, block):
         if block.file:
@@ -54,6 +62,10 @@ class Reader(ExitStack):
                 arguments = [_SHRUNK.get(words[i], word) for i, word in enumerate(words[1:])]
                 if arguments[-1] == "&":
                     self._emulate(arguments[:-1])
+                elif "--interactive" in arguments:
+                    self._withdraw(block, arguments)
+                elif arguments[0] == "view" and "--screenshot" not in arguments:
+                    _succeed(block, *arguments, "--screenshot", "viewer.png")
                 else:
                     _succeed(block, *arguments)
 
@@ -63,6 +75,13 @@ class Reader(ExitStack):
         rig = Path(arguments[arguments.index("--out") + 1])
         wait_for(lambda: rig.is_file() or process.poll() is not None, "the emulators")
         assert process.poll() is None, process.stdout.read()
+
+    def _withdraw(self, block, arguments):
+        with tempfile.TemporaryFile("w+") as typed, self._monkeypatch.context() as patch:
+            typed.write(_CONSENT_THEN_WITHDRAW)
+            typed.seek(0)
+            patch.setattr(sys, "stdin", typed)
+            _succeed(block, *arguments, status=_INTERRUPTED)
 
     def _python(self, block):
         needed = (peer for peer in _PEERS if f"import {peer}" in block.text)
@@ -107,6 +126,6 @@ class Reader(ExitStack):
         document.raise_problems()
 
 
-def _succeed(block, *arguments):
+def _succeed(block, *arguments, status=0):
     done = respbench(*arguments)
-    assert done.status == 0, f"{block.place}: respbench {' '.join(arguments)}\n{done.text}"
+    assert done.status == status, f"{block.place}: respbench {' '.join(arguments)}\n{done.text}"
