@@ -21,7 +21,7 @@ _PLAIN_CORRELATION = 0.8
 
 
 @dataclass(frozen=True)
-class CheckResult:
+class StepCheckResult:
     about: str
     passed: bool
     text: str
@@ -29,7 +29,7 @@ class CheckResult:
 
 
 @dataclass(frozen=True)
-class Span:
+class CheckedSamples:
     info: SignalInfo
     raw: Floats
 
@@ -46,7 +46,7 @@ class Capture:
     def __init__(self, signals: list[SignalInfo], start_s: float, length_s: float) -> None:
         self._start_s = start_s
         self.spans = {
-            info.name: Span(info, np.full(round(length_s * info.rate_hz), np.nan))
+            info.name: CheckedSamples(info, np.full(round(length_s * info.rate_hz), np.nan))
             for info in signals
         }
 
@@ -57,33 +57,33 @@ class Capture:
             span.raw[max(first, 0) :][: len(wanted)] = wanted
 
 
-def judge(check: Check, spans: Mapping[str, Span]) -> Iterator[CheckResult]:
+def judge(check: Check, spans: Mapping[str, CheckedSamples]) -> Iterator[StepCheckResult]:
     if check.zero:
         yield _zero(check, spans[check.zero])
     if check.syringe:
         yield _syringe(check, spans[check.syringe])
     for name in check.signal:
         fault = _signal_fault(spans[name], spans[check.against] if check.against else None)
-        yield CheckResult(name, not fault, f"{name} {fault or 'shows clean breathing'}")
+        yield StepCheckResult(name, not fault, f"{name} {fault or 'shows clean breathing'}")
 
 
-def _zero(check: Check, span: Span) -> CheckResult:
+def _zero(check: Check, span: CheckedSamples) -> StepCheckResult:
     flow, name, limit = span.scaled(), span.info.name, check.max_flow_l_s
     if not np.isfinite(flow).any():
-        return CheckResult(name, False, f"{name} gave no samples: check its connection")
+        return StepCheckResult(name, False, f"{name} gave no samples: check its connection")
     mean, spread = float(np.nanmean(flow)), float(np.nanstd(flow))
     passed = max(abs(mean), spread) <= limit
     text = f"{name} reads {mean:.3f} L/s (SD {spread:.3f}) with no flow; the limit is {limit:g}"
     remedy = "" if passed else ": shield it from draughts and zero it"
-    return CheckResult(name, passed, text + remedy, ("zero_flow", Quantity(mean, "L/s")))
+    return StepCheckResult(name, passed, text + remedy, ("zero_flow", Quantity(mean, "L/s")))
 
 
-def _syringe(check: Check, span: Span) -> CheckResult:
+def _syringe(check: Check, span: CheckedSamples) -> StepCheckResult:
     name = span.info.name
     breaths = _breaths(span)
     strokes_l = np.concatenate([breaths.amplitude[breaths.whole], breaths.exhaled[breaths.whole]])
     if not len(strokes_l):
-        return CheckResult(name, False, f"{name} shows no whole stroke: pump fully, in and out")
+        return StepCheckResult(name, False, f"{name} shows no whole stroke: pump fully, in and out")
     mean_l = float(strokes_l.mean())
     worst_percent = float(np.abs(strokes_l / check.volume_l - 1).max() * 100)
     passed = worst_percent <= check.tolerance_percent
@@ -92,10 +92,10 @@ def _syringe(check: Check, span: Span) -> CheckResult:
         f"worst is {worst_percent:.1f}% off, and the limit is {check.tolerance_percent:g}%"
     )
     remedy = "" if passed else ": look for leaks, then check its scale in the rig file"
-    return CheckResult(name, passed, text + remedy, ("syringe_volume", Quantity(mean_l, "L")))
+    return StepCheckResult(name, passed, text + remedy, ("syringe_volume", Quantity(mean_l, "L")))
 
 
-def _signal_fault(span: Span, reference: Span | None) -> str:
+def _signal_fault(span: CheckedSamples, reference: CheckedSamples | None) -> str:
     info = span.info
     if info.clipped(span.raw).mean() > _MAX_CLIPPED:
         return "is clipped: widen its range in the rig file"
@@ -120,11 +120,11 @@ def _signal_fault(span: Span, reference: Span | None) -> str:
     return ""
 
 
-def _breaths(span: Span) -> Breaths:
+def _breaths(span: CheckedSamples) -> Breaths:
     return detect_breaths(span.scaled(), span.info.rate_hz, kind=span.info.kind)
 
 
-def _correlation(*spans: Span) -> float:
+def _correlation(*spans: CheckedSamples) -> float:
     waves = [volume_waveform(span.scaled(), span.info.rate_hz, span.info.kind) for span in spans]
     times_s = [wave.times_s for wave in waves]
     if not all(map(len, times_s)):

@@ -1,5 +1,7 @@
 """Array types and small helpers shared by the analyses."""
 
+from typing import Literal
+
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike, NDArray
@@ -20,7 +22,8 @@ def block_means(samples: ArrayLike, factor: int) -> Floats:
     values = np.asarray(samples)
     count = len(values) // factor
     rows = values[: count * factor].reshape(count, factor)
-    order = "F" if factor < 6 else "K"  # short rows add up far faster a column at a time
+    # Short rows add up far faster a column at a time.
+    order: Literal["F", "K"] = "F" if factor < 6 else "K"
     with np.errstate(invalid="ignore", over="ignore"):
         means: Floats = np.einsum("ij->i", rows, dtype=np.float64, casting="same_kind", order=order)
         means = means / factor

@@ -78,9 +78,8 @@ def _show_live(
     bench = make_bench(rig, {DAQ} & set(sources), [n for n in rig.links if n in sources], world)
     window = open_window("read each channel with `respbench doctor`")
     computed = computable_live(rig.computed, dict(zip(channels, sources, strict=True)))
-    say(
-        f"Showing {', '.join([*channels, *computed])}. Nothing is recorded. Close the window to end."
-    )
+    shown = ", ".join([*channels, *computed])
+    say(f"Showing {shown}. Nothing is recorded. Close the window to end.")
     if left_out := [name for name in rig.channels if not names and name not in channels]:
         say(f"Left out, as they share an input: {', '.join(left_out)}. Choose with --channel.")
 

@@ -25,7 +25,7 @@ from respbench.config.text import without_home
 from respbench.dataset.corrections import Corrected, apply_corrections, archived_plan
 from respbench.dataset.corrections_file import corrections_files
 from respbench.dataset.facts import RunFacts, Source
-from respbench.dataset.folders import Contents, search
+from respbench.dataset.folders import FolderContents, search
 from respbench.dataset.parts import Part
 from respbench.dataset.runs import Run
 
@@ -153,7 +153,7 @@ def find_runs(paths: Sequence[Path], *, verify: bool = True) -> Found:
 
 def _look_beside(
     files: Sequence[Path],
-    contents: Contents,
+    contents: FolderContents,
     headers: dict[str, Header],
     found: Found,
     verify: bool,

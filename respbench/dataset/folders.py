@@ -26,7 +26,7 @@ _NEVER_ARCHIVES = (".csv", ".tex", ".png", ".pdf", ".svg", ".html", ".json", ".x
 
 
 @dataclass
-class Contents:
+class FolderContents:
     archives: list[Path] = field(default_factory=list)
     journals: list[Path] = field(default_factory=list)
     corrections: list[Path] = field(default_factory=list)  # whatever is named like one
@@ -43,9 +43,9 @@ class Contents:
         return [journal for journal in self.journals if _is_orphan(journal)]
 
 
-def search(paths: Iterable[Path], *, below: bool = True) -> Contents:
+def search(paths: Iterable[Path], *, below: bool = True) -> FolderContents:
     """Files as given, and what is in each folder. Links are followed, and each file counts once."""
-    found, seen = Contents(), set[Path]()
+    found, seen = FolderContents(), set[Path]()
     for path in paths:
         if path.is_dir():
             for file in _files_in(path, seen, found, below):
@@ -60,7 +60,7 @@ def search(paths: Iterable[Path], *, below: bool = True) -> Contents:
     return found
 
 
-def _files_in(folder: Path, seen: set[Path], found: Contents, below: bool) -> Iterator[Path]:
+def _files_in(folder: Path, seen: set[Path], found: FolderContents, below: bool) -> Iterator[Path]:
     if folder.resolve() in seen:  # a link back to a folder above, or a second link to one
         return
     seen.add(folder.resolve())
@@ -86,7 +86,7 @@ def _files_in(folder: Path, seen: set[Path], found: Contents, below: bool) -> It
             yield path
 
 
-def _sort(path: Path, found: Contents) -> None:
+def _sort(path: Path, found: FolderContents) -> None:
     end = path.suffix.lower()
     if end == SUFFIX:
         found.journals.append(path)

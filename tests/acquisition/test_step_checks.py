@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from respbench.acquisition.step_checks import Span, judge
+from respbench.acquisition.step_checks import CheckedSamples, judge
 from respbench.archive.records import SignalInfo
 from respbench.protocols.schema import Check
 
@@ -16,7 +16,7 @@ def finding(check, **signals):
     spans = {}
     for name, raw in signals.items():
         kind, unit, scale = kinds[name]
-        spans[name] = Span(
+        spans[name] = CheckedSamples(
             SignalInfo(name, kind, 100.0, "V", unit, scale, range_min=-5, range_max=5), raw
         )
     (result,) = judge(Check.model_validate(check), spans)

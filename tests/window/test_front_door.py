@@ -201,7 +201,7 @@ def test_importing_twice_keeps_both_and_several_runs_share_a_report(door, tmp_pa
         settle(door)
         press(door, door.importing.keep)
     table, asked = door.recordings.table, []
-    made = actions.Reported(Path("report.html"), "fail")
+    made = actions.MadeReport(Path("report.html"), "fail")
     monkeypatch.setattr(actions, "make_report", lambda _, paths: asked.extend(paths) or made)
     QTest.keyClick(table, Qt.Key.Key_A, Qt.ControlModifier)
     press(door, door.recordings.report)

@@ -28,7 +28,7 @@ Channels = Sequence[tuple[str, dict[str, Any]]] | None
 
 
 @dataclass(frozen=True)
-class Reported:
+class MadeReport:
     page: Path
     verdict: str
 
@@ -36,7 +36,7 @@ class Reported:
 @dataclass(frozen=True)
 class Completed:
     archive: Path
-    report: Reported
+    report: MadeReport
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ def _outcome(call: Callable[[], RunResult | None]) -> Completed | EndedEarly | N
     if result is None:
         return None
     assert result.report is not None
-    return Completed(result.archive, Reported(result.report.path, result.report.verdict))
+    return Completed(result.archive, MadeReport(result.report.path, result.report.verdict))
 
 
 def read_facts(text: str) -> dict[str, str]:
@@ -106,7 +106,7 @@ def read_facts(text: str) -> dict[str, str]:
     return facts
 
 
-def make_report(folder: Path, archives: Sequence[Path]) -> Reported:
+def make_report(folder: Path, archives: Sequence[Path]) -> MadeReport:
     """Always afresh, as corrections may have changed. One run's replaces the one that it left."""
     if len(archives) == 1:
         last = next((run.headers[-1].path for run in find_runs(archives).runs), archives[0])
@@ -114,7 +114,7 @@ def make_report(folder: Path, archives: Sequence[Path]) -> Reported:
     else:
         out = folder / REPORTS_FOLDER / f"{datetime.now():%Y%m%d-%H%M%S}"
     made = report(archives, out)
-    return Reported(made.path, made.verdict)
+    return MadeReport(made.path, made.verdict)
 
 
 def preview_of(file: Path, typed: dict[str, Any], channels: Channels) -> ImportPreview:

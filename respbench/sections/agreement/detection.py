@@ -19,7 +19,7 @@ _DRAWN_HZ = 20.0
 
 
 @dataclass(frozen=True)
-class Stretch:
+class ScoredStretch:
     """Half a minute of a step, on the archive's time axis. The larger its score, the worse.
 
     The score adds up the share of breaths that are missed or extra, with invented ones counted
@@ -47,7 +47,7 @@ class StepComparison:
     matching: Matching
     pauses_s: Floats  # the sensor's, as rows of (start, stop)
     unjudged: int  # its breaths while the reference was idle
-    stretches: Sequence[Stretch]  # the worst first
+    stretches: Sequence[ScoredStretch]  # the worst first
 
     @property
     def matched_s(self) -> Floats:
@@ -90,7 +90,7 @@ class Excerpt:
     """A stretch with its traces, on the reference's clock."""
 
     compared: StepComparison
-    stretch: Stretch
+    stretch: ScoredStretch
     time_s: Floats
     reference: Floats
     sensor: Floats
@@ -173,7 +173,7 @@ def compare_step(
 
 def _stretches(
     matching: Matching, reference: Activity, whole_s: Floats, volume_errors: Floats
-) -> list[Stretch]:
+) -> list[ScoredStretch]:
     first_s, last_s = reference.start_s, max(reference.stop_s - STRETCH_S, reference.start_s)
     starts_s = np.linspace(first_s, last_s, math.ceil((last_s - first_s) / STRETCH_S) + 1)
     stops_s = np.minimum(starts_s + STRETCH_S, reference.stop_s)
@@ -191,7 +191,9 @@ def _stretches(
     wrong = missed + extra + invented + timing + totals(whole_s, np.abs(volume_errors))
     scores = wrong / np.maximum(count, 1)
     return [
-        Stretch(float(starts_s[i]), float(stops_s[i]), scores[i], int(missed[i]), int(extra[i]))
+        ScoredStretch(
+            float(starts_s[i]), float(stops_s[i]), scores[i], int(missed[i]), int(extra[i])
+        )
         for i in np.argsort(-scores, kind="stable")
         if count[i] or extra[i]
     ]
@@ -204,7 +206,7 @@ def typical_and_worst(steps: Sequence[ComparedStep]) -> list[Excerpt]:
     return [_excerpt(*ranked[i]) for i in (len(ranked) // 2, -1)] if ranked else []
 
 
-def _excerpt(stretch: Stretch, step: ComparedStep) -> Excerpt:
+def _excerpt(stretch: ScoredStretch, step: ComparedStep) -> Excerpt:
     time_s = np.arange(stretch.start_s, stretch.stop_s, 1 / _DRAWN_HZ)
     reference, sensor = (resampled(seen.volume(), time_s) for seen in (step.reference, step.sensor))
     return Excerpt(step.compared, stretch, time_s, reference, sensor, step.watched.judged.pauses_s)

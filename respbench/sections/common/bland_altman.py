@@ -32,6 +32,11 @@ def estimate_columns(
     ]
 
 
+CONCORDANCE_COLUMNS = estimate_columns(
+    "concordance", "", "Lin's concordance", "", ".3f", _CONCORDANCE
+)
+
+
 def estimate_cells(
     stem: str, suffix: str, estimate: Estimate, reason: str = TOO_FEW
 ) -> dict[str, Cell]:
@@ -58,7 +63,7 @@ def limits_cells(agreement: Agreement, suffix: str, reason: str = TOO_FEW) -> di
 
 def concordance_columns() -> list[Column]:
     return [
-        *estimate_columns("concordance", "", "Lin's concordance", "", ".3f", _CONCORDANCE),
+        *CONCORDANCE_COLUMNS,
         *estimate_columns("proportional_bias", "", "Proportional bias", "", ".3f", _SLOPE),
     ]
 

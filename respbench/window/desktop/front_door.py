@@ -274,7 +274,7 @@ class FrontDoor(QWidget):
         else:
             self._fail("The run did not reach its report", ending, if_refused)
 
-    def _show_verdict(self, report: actions.Reported, view: Callable[[], None] | None) -> None:
+    def _show_verdict(self, report: actions.MadeReport, view: Callable[[], None] | None) -> None:
         headline, tone = VERDICTS[report.verdict]
         offers: dict[str, Callable[[], object]] = {
             "Open the report": partial(open_outside, report.page)
@@ -283,7 +283,7 @@ class FrontDoor(QWidget):
         self._tell(headline, [f"The report is {report.page}"], offers, _COLOURS[tone])
 
     def _report(self, archives: list[Path]) -> None:
-        def done(made: actions.Reported | Failure) -> None:
+        def done(made: actions.MadeReport | Failure) -> None:
             self.recordings.set_reporting(False)
             if isinstance(made, Failure):
                 self._fail("The report could not be made", made)

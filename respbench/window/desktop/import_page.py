@@ -28,7 +28,7 @@ from respbench.window.desktop.widgets import (
     LABELS,
     Menu,
     Notice,
-    Table,
+    TableView,
     button,
     counted,
     field,
@@ -114,7 +114,7 @@ class ReadingOptions(QWidget):
             )
 
 
-class ChannelTable(Table):
+class ChannelTable(TableView):
     edited = Signal()
 
     def __init__(self) -> None:
@@ -123,8 +123,8 @@ class ChannelTable(Table):
         self.channels: list[ChannelRead] = []
         self.kinds: list[Menu] = []
         self._is_edited = False
-        self.setSelectionMode(Table.SelectionMode.SingleSelection)
-        self.setEditTriggers(Table.EditTrigger.AllEditTriggers)
+        self.setSelectionMode(TableView.SelectionMode.SingleSelection)
+        self.setEditTriggers(TableView.EditTrigger.AllEditTriggers)
         self.itemChanged.connect(self._edit)
 
     def show_channels(self, channels: list[ChannelRead]) -> None:

@@ -13,7 +13,7 @@ from respbench.api.runs import RunList
 from respbench.window import style
 from respbench.window.desktop.widgets import (
     Notice,
-    Table,
+    TableView,
     button,
     counted,
     field,
@@ -42,7 +42,7 @@ class RecordingsPage(QWidget):
         self._runs: list[dict[str, Value]] = []
         self.search = field("Search by subject, specimen, protocol or date")
         self.search.textChanged.connect(self._filter)
-        self.table, self.unusable = Table(*_TITLES), Notice()
+        self.table, self.unusable = TableView(*_TITLES), Notice()
         self.table.itemSelectionChanged.connect(self._enable)
         self.hint = style.label(role="dim", elastic=True)
         self.report = button("Open the report", lambda: report(self.chosen()), is_next=True)

@@ -29,7 +29,7 @@ from respbench.window.desktop.widgets import (
     RED,
     Menu,
     Notice,
-    Table,
+    TableView,
     button,
     counted,
     field,
@@ -126,10 +126,10 @@ class RunPage(QWidget):
         self.start.setMinimumHeight(44)
         self.next_step = paragraph("dim")
         self.verdict, self.findings = Notice(230), Notice(200)
-        self.steps = Table("Step", "Name", "Length", "Settings and questions")
+        self.steps = TableView("Step", "Name", "Length", "Settings and questions")
         self.steps.setWordWrap(True)
         self.steps.verticalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
-        self.channels = Table(*(title[0].upper() + title[1:] for title in CHANNEL_HEADINGS))
+        self.channels = TableView(*(title[0].upper() + title[1:] for title in CHANNEL_HEADINGS))
         self.channels.horizontalHeader().moveSection(CHANNEL_HEADINGS.index("remark"), 1)
         self.results = QTabWidget()
         self._typing = QTimer(self, singleShot=True, interval=_TYPING_MS)

@@ -126,7 +126,7 @@ class Notice(QFrame):
         self._area.setFixedHeight(min(max(needed_px, 0), self._max_details_px))
 
 
-class Table(QTableWidget):
+class TableView(QTableWidget):
     def __init__(self, *titles: str) -> None:
         super().__init__(0, len(titles))
         self.setHorizontalHeaderLabels(titles)

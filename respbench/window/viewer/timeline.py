@@ -38,7 +38,7 @@ class _RowScroller(QScrollArea):
         event.ignore()  # the wheel zooms
 
 
-class Timeline(QWidget):
+class TimelineView(QWidget):
     proposed = Signal(object)  # a Proposal
     refused = Signal(str)
     pointed = Signal(str)  # what is under the cursor

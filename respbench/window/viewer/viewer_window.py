@@ -21,7 +21,7 @@ from respbench.window.viewer import bars
 from respbench.window.viewer.bars import in_a_row, plain_button
 from respbench.window.viewer.reason_bar import ReasonBar
 from respbench.window.viewer.side_panel import SidePanel
-from respbench.window.viewer.timeline import Timeline, Tool
+from respbench.window.viewer.timeline import TimelineView, Tool
 
 _CLOSE_VIEW_S = 40.0  # a report's stretch of 30 s, and a little to each side
 _MAX_BRIEF_SAMPLES = 20_000_000
@@ -98,7 +98,7 @@ class ViewerWindow(QWidget):
     def _build(self) -> None:
         self.setStyleSheet(style.SHEET + bars.SHEET)
         self.resize(1366, 768)
-        self.timeline, self.side = Timeline(), SidePanel(self._listing.archives)
+        self.timeline, self.side = TimelineView(), SidePanel(self._listing.archives)
         self.bar, self.reason_bar = bars.ViewerTools(), ReasonBar()
         self.status, self.pointer = style.label(wrap=True), style.label(elastic=True)
         self.damage = style.label(role="damaged", wrap=True)

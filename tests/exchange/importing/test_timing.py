@@ -17,7 +17,7 @@ def written_hz(times, form=""):
     held = spool.Spool()
     held.append(np.array([float(format(time, form)) for time in times]))
     try:
-        return written_rate_hz(spool.Span(held, 0, len(times)), 1.0, None)
+        return written_rate_hz(spool.SpoolSpan(held, 0, len(times)), 1.0, None)
     finally:
         held.close()
 

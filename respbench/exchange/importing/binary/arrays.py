@@ -57,7 +57,7 @@ class Array(NamedTuple):
 
 
 @dataclass
-class Contents:
+class FileContents:
     arrays: list[Array] = field(default_factory=list)
     numbers: dict[Place, float] = field(default_factory=dict)
     texts: dict[Place, list[str]] = field(default_factory=dict)
@@ -88,7 +88,7 @@ class Contents:
 class NamedArrays:
     """Arrays of one length in one place are a table, whose time is found as in any other."""
 
-    def __init__(self, path: Path, contents: Contents, options: ReadOptions, name: str) -> None:
+    def __init__(self, path: Path, contents: FileContents, options: ReadOptions, name: str) -> None:
         self.format_name = name
         self._path = path
         self._contents = contents
@@ -313,7 +313,7 @@ class NamedArrays:
         return self._sources[column.number][0].place[:-1]
 
 
-def _attribute(contents: Contents, array: Array, name: str, default: float) -> float:
+def _attribute(contents: FileContents, array: Array, name: str, default: float) -> float:
     return contents.numbers.get((*array.place, name), default)
 
 

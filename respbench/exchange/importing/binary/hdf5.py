@@ -10,7 +10,7 @@ import numpy as np
 
 from respbench.archive.records import FORMAT
 from respbench.exchange.importing import limits
-from respbench.exchange.importing.binary.arrays import Contents, Place
+from respbench.exchange.importing.binary.arrays import FileContents, Place
 from respbench.exchange.importing.model import refusal
 
 _MAX_DEPTH = 16
@@ -21,7 +21,7 @@ _NOT_DATA = ("#refs#", "#subsystem#", "support")
 
 
 @contextmanager
-def open_arrays(path: Path) -> Iterator[Contents]:
+def open_arrays(path: Path) -> Iterator[FileContents]:
     with path.open("rb") as raw, h5py.File(raw, "r") as file:
         if _texts(file.attrs.get("format", "")) == [FORMAT]:
             raise refusal(path, "this is an archive already", "Give it to respbench report.")
@@ -32,7 +32,7 @@ def open_arrays(path: Path) -> Iterator[Contents]:
 
 class _Walk:
     def __init__(self, path: Path, file: h5py.File) -> None:
-        self.contents = Contents()
+        self.contents = FileContents()
         self._path = path
         self._file = file
         self._seen: set[Any] = set()

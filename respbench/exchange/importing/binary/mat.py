@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from respbench.exchange.importing import limits
-from respbench.exchange.importing.binary.arrays import Contents, Place
+from respbench.exchange.importing.binary.arrays import FileContents, Place
 from respbench.exchange.importing.model import ReadOptions, refusal
 from respbench.exchange.importing.titles import choose_part
 
@@ -19,7 +19,7 @@ _MAX_DEPTH = 16
 _LABCHART = {"data", "datastart", "dataend", "titles", "samplerate"}
 
 
-def load_arrays(path: Path, file: BinaryIO, options: ReadOptions) -> Contents:
+def load_arrays(path: Path, file: BinaryIO, options: ReadOptions) -> FileContents:
     from scipy.io import loadmat, whosmat
 
     unpacked = _unpacked_bytes(path, file)
@@ -31,7 +31,7 @@ def load_arrays(path: Path, file: BinaryIO, options: ReadOptions) -> Contents:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # what cannot be read is told in a note instead
         variables = loadmat(file)
-    contents = Contents()
+    contents = FileContents()
     if variables.keys() >= _LABCHART:
         variables = _labchart(path, variables, options)
     for name, value in variables.items():
@@ -58,7 +58,7 @@ def _unpacked_bytes(path: Path, file: BinaryIO) -> int:
     return max(total, size)
 
 
-def _add(contents: Contents, place: Place, value: Any) -> None:
+def _add(contents: FileContents, place: Place, value: Any) -> None:
     if contents.is_full:
         return
     if type(value) is not np.ndarray or len(place) > _MAX_DEPTH or value.dtype.kind in "cS":

@@ -21,7 +21,7 @@ from respbench.exchange.importing.model import (
 from respbench.exchange.importing.text.dialects import Preamble
 from respbench.exchange.importing.text.lines import Chunk, Lines
 from respbench.exchange.importing.text.readings import CellReadings
-from respbench.exchange.importing.text.rows import RowFormat, RowParser, Rows
+from respbench.exchange.importing.text.rows import ParsedRows, RowFormat, RowParser
 from respbench.exchange.importing.text.sniff import SAMPLE_LINES, sniff
 from respbench.exchange.importing.text.table_times import TableTimes
 from respbench.exchange.importing.timing.columns import TimeColumn
@@ -179,7 +179,7 @@ class DelimitedText:
         )
 
     def _share_out(
-        self, rows: Rows, times: Mapping[int, Floats], streams: Mapping[_RowChoice, RowStream]
+        self, rows: ParsedRows, times: Mapping[int, Floats], streams: Mapping[_RowChoice, RowStream]
     ) -> int:
         """Give each stream its own rows, and count the values that none could take."""
         comments, key = rows.comments, self._cells.key

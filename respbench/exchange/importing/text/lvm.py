@@ -26,7 +26,7 @@ from respbench.exchange.importing.model import (
 from respbench.exchange.importing.text.cells import any_number, evident_decimal
 from respbench.exchange.importing.text.clocks import TimeParser
 from respbench.exchange.importing.text.lines import Lines, mended
-from respbench.exchange.importing.text.rows import RowFormat, RowParser, Rows, split_cells
+from respbench.exchange.importing.text.rows import ParsedRows, RowFormat, RowParser, split_cells
 from respbench.exchange.importing.timing.rates import stated_rate_hz
 from respbench.exchange.importing.timing.streams import RowStream, TimeAxis
 from respbench.exchange.importing.titles import bare_unit, tidy, with_distinct_titles
@@ -283,7 +283,7 @@ class LabViewText:
                 self._shift_s = 0.0
         return _Segment(header, first_x)
 
-    def _follow(self, segment: _Segment, rows: Rows, position: int) -> None:
+    def _follow(self, segment: _Segment, rows: ParsedRows, position: int) -> None:
         time = self._timing(position).time
         if time is None:
             segment.count += int(self._own_rows(segment, position, len(rows.lines)).sum())
@@ -297,7 +297,7 @@ class LabViewText:
         rows = segment.rows + np.arange(count)
         return rows % max(*counts.values(), 1) < (counts[position] or math.inf)
 
-    def _add(self, rows: Rows, streams: dict[_Timing, RowStream], segment: _Segment) -> None:
+    def _add(self, rows: ParsedRows, streams: dict[_Timing, RowStream], segment: _Segment) -> None:
         comments = rows.comments
         for timing, stream in streams.items():
             if timing.time is None:

@@ -57,7 +57,7 @@ class RowFormat:
 
 
 @dataclass(frozen=True)
-class Rows:
+class ParsedRows:
     values: dict[int, Floats]  # by position
     lines: NDArray[np.int64]
     comments: list[tuple[int, str]]  # each with its row
@@ -101,7 +101,7 @@ class RowParser:
             )
         return list(self._notes.values())
 
-    def parse(self, chunk: Chunk) -> Rows:
+    def parse(self, chunk: Chunk) -> ParsedRows:
         table, lines, comments = self._at_once(chunk) or self._by_cell(chunk)
         self._rows += len(lines)
         self._recent = (self._recent + chunk.lines[-20:])[-20:]
@@ -112,7 +112,7 @@ class RowParser:
         for position, column in values.items():
             if self._missing_codes and position != self._format.time:
                 column[np.isin(column, self._missing_codes)] = np.nan
-        return Rows(values, lines, [(row, mended(text)) for row, text in comments])
+        return ParsedRows(values, lines, [(row, mended(text)) for row, text in comments])
 
     def _at_once(
         self, chunk: Chunk

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from respbench.exchange.importing.limits import MAX_GAP_S
-from respbench.exchange.importing.timing.spool import Span
+from respbench.exchange.importing.timing.spool import SpoolSpan
 
 _WITNESSES = 5  # rows on each side, whose median outvotes two wrong stamps
 _REACH = 64  # rows within which a stamp that was only out of turn is made up for
@@ -19,7 +19,7 @@ class TimeJump(NamedTuple):
     is_break: bool  # else only the clock was set back, and the rows run on
 
 
-def find_jumps(times: Span, unit_s: float, split: bool) -> Iterator[TimeJump]:
+def find_jumps(times: SpoolSpan, unit_s: float, split: bool) -> Iterator[TimeJump]:
     """With `split`, any lasting step back is a break."""
     first = times.spool[times.start] * unit_s if times.size else 0.0
     for low, window, own in times.windows(_REACH):

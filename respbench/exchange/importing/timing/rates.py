@@ -6,14 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from respbench.exchange.importing.model import Floats
-from respbench.exchange.importing.timing.spool import Span
+from respbench.exchange.importing.timing.spool import SpoolSpan
 
 JITTER = 0.25  # of an interval: within this, every sample is clearly nearest to its own slot
 _RARE_SHARE = 0.02
 _END_ROWS = 64
 
 
-def written_rate_hz(times: Span, unit_s: float, declared_hz: float | None) -> float | None:
+def written_rate_hz(times: SpoolSpan, unit_s: float, declared_hz: float | None) -> float | None:
     """The rate of stamps that are even but for a little jitter and their last digit."""
     spool, start, stop = times
     odd = 0
@@ -35,7 +35,7 @@ def written_rate_hz(times: Span, unit_s: float, declared_hz: float | None) -> fl
 
 
 def steady_rate_hz(
-    times: Span, unit_s: float, declared_hz: float | None, slack: float
+    times: SpoolSpan, unit_s: float, declared_hz: float | None, slack: float
 ) -> float | None:
     """The plainest rate that fits as well as any. None if times stray further than `slack`."""
     first, last, count = times.spool[times.start], times.spool[times.stop - 1], times.size

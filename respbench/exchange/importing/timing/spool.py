@@ -44,7 +44,7 @@ class Spool:
         self._file.close()
 
 
-class Span(NamedTuple):
+class SpoolSpan(NamedTuple):
     """Some of a spool's rows, seen by their first column."""
 
     spool: Spool

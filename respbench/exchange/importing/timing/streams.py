@@ -24,7 +24,7 @@ from respbench.exchange.importing.model import (
     refusal,
 )
 from respbench.exchange.importing.timing.breaks import TimeJump, find_jumps
-from respbench.exchange.importing.timing.spool import Span, Spool
+from respbench.exchange.importing.timing.spool import Spool, SpoolSpan
 from respbench.exchange.importing.timing.stretch import Stretch
 
 _FEW = 10  # rows, too few to tell a rate; or restarts, too few to be a habit
@@ -78,9 +78,9 @@ class RowStream:
             [(int(places[row]), text) for row, text in comments],
         )
 
-    def spans(self, spool: Spool, break_lines: Sequence[int]) -> list[Span]:
+    def spans(self, spool: Spool, break_lines: Sequence[int]) -> list[SpoolSpan]:
         rows = [0, *(bisect_left(self.lines, line) for line in break_lines), self.lines.count]
-        return [Span(spool, start, stop) for start, stop in pairwise(rows)]
+        return [SpoolSpan(spool, start, stop) for start, stop in pairwise(rows)]
 
 
 class TimeAxis:

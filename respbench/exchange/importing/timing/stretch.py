@@ -11,7 +11,7 @@ from respbench.config.errors import BadValueError
 from respbench.exchange.importing.model import BLOCK_SAMPLES, Floats
 from respbench.exchange.importing.timing.mending import grid_rate_hz, mend
 from respbench.exchange.importing.timing.rates import steady_rate_hz, written_rate_hz
-from respbench.exchange.importing.timing.spool import Span, Spool
+from respbench.exchange.importing.timing.spool import Spool, SpoolSpan
 
 _MARGIN_ROWS = 1 << 15
 _PROBED_ROWS = 4000
@@ -20,7 +20,9 @@ _PROBED_ROWS = 4000
 class Stretch:
     """`mended` takes each row's time and whether a gap comes before it, if they are needed."""
 
-    def __init__(self, values: Span, stamps: Spool, mended: Spool, unit_s: float | None) -> None:
+    def __init__(
+        self, values: SpoolSpan, stamps: Spool, mended: Spool, unit_s: float | None
+    ) -> None:
         self.values = values
         self.rate_hz: float | None = None  # at which its rows come
         self.is_even = True
@@ -29,8 +31,8 @@ class Stretch:
         self.gaps_s = 0.0
         self.longest_step_s = 0.0  # that is no gap
         self.longest_gap = (0.0, values.start)  # its length, and the row after it
-        self._stamps = Span(stamps, values.start, values.stop)
-        self._times = Span(mended, 0, 0)
+        self._stamps = SpoolSpan(stamps, values.start, values.stop)
+        self._times = SpoolSpan(mended, 0, 0)
         self._unit_s = unit_s or 1.0
         self._slack_s = 0.0
         if unit_s and values.size:
@@ -112,7 +114,7 @@ class Stretch:
             self.found["out of order"] += int(mended.was_out_of_order[own].sum())
             self._slack_s = max(self._slack_s, mended.slack_s)
             grid_hz = max(grid_hz, grid_rate_hz(mended))
-        self._times = Span(spool, start, spool.count)
+        self._times = SpoolSpan(spool, start, spool.count)
         self.first_s = first * self._unit_s + spool[start]
         return grid_hz
 

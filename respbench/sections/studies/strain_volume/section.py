@@ -156,7 +156,7 @@ def _limits_table(whole: Sequence[StrainVolumePool]) -> Table:
     columns = [
         *(PHASE, CHANNEL, _DIRECTION),
         *bland_altman.limits_columns("l", "L", ".3f"),
-        *bland_altman.estimate_columns("concordance", "", "Lin's concordance", digits=".3f"),
+        *bland_altman.CONCORDANCE_COLUMNS,
     ]
     return Table("strain_limits", "Limits of agreement and concordance", columns, rows)
 
