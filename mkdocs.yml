@@ -12,6 +12,10 @@ validation:
   anchors: warn
 nav:
   - index.md
+  - Tutorials:
+      - tutorials/sensor.md
+      - tutorials/study.md
+      - tutorials/file.md
   - How to:
       - bench.md
       - sessions.md
@@ -19,6 +23,7 @@ nav:
       - window.md
       - alarms.md
       - importing.md
+      - viewer.md
       - corrections.md
       - safety.md
       - exporting.md

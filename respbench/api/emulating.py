@@ -36,7 +36,7 @@ def emulate(
     Example:
         >>> with emulate("bench") as emulated:
         ...     check("em-bench", emulated).channels
-        ('chest',)
+        ('chest', 'position')
     """
     with plugins_of(rig), _serving(load_rig(rig_file(rig)), Path(out), seed, speed) as path:
         yield path

@@ -93,8 +93,8 @@ def test_answers_as_a_mapping(tmp_path):
 @pytest.mark.parametrize(
     ("entry", "words"),
     [
-        ({"analysis": "metronome"}, "none of its steps sets pace"),
-        ({"analysis": "agreement"}, "no channel of kind flow or volume"),
+        ({"analysis": "motor", "channel": "chest"}, "none of its steps sets breathing_rate"),
+        ({"analysis": "agreement"}, "no channel of kind flow, volume or co2"),
         ({"analysis": "power", "channel": "acceleration_z"}, "not in volts"),
         ({"analysis": "markers"}, "no channel of kind marker"),
         ({"analysis": "energy_expenditure"}, "asks for vo2"),

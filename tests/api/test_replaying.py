@@ -96,7 +96,7 @@ def test_a_resumed_run_needs_no_file(tmp_path, monkeypatch):
     ("source", "cause"),
     [
         ("file: day.csv", "there is no .*day.csv"),
-        ("file: night.csv", "has 3 channels.*belt, flat, torn"),
+        ("file: night.csv", "has 4 channels.*belt, chest, flat, torn"),
         ("file: night.csv, channel: blet", "night.csv cannot be read.*blet"),
         ("file: night.csv, channel: flat", "is constant"),
         ("file: night.csv, channel: torn", "gap of 2 s at 10.0 s"),
@@ -106,7 +106,7 @@ def test_a_resumed_run_needs_no_file(tmp_path, monkeypatch):
 )
 def test_what_cannot_be_replayed_is_named_once(tmp_path, source, cause):
     torn = np.where((TIMES_S >= 10) & (TIMES_S < 12), np.nan, CHEST)
-    table(tmp_path, belt=CHEST, flat=0 * CHEST, torn=torn)
+    table(tmp_path, belt=CHEST, chest=CHEST, flat=0 * CHEST, torn=torn)
     with pytest.raises(InputError, match=f"(?s){cause}") as raised:
         motion_of(protocol(tmp_path, source))
     assert len(raised.value.problems) == 1

@@ -23,7 +23,7 @@ from respbench.api.building import build_report
 from respbench.api.checking import CheckResult
 from respbench.api.doctor import DoctorResult
 from respbench.api.exporting import ExportResult
-from respbench.api.importing import ImportResult
+from respbench.api.importing import ChannelRead, ImportPreview, ImportResult
 from respbench.api.lab_folder import InitResult, Shipped
 from respbench.api.reporting import ReportResult
 from respbench.api.rows import Rows
@@ -69,7 +69,9 @@ MEMBERS = {
     "warnings unanswered",
     DoctorResult: "ok rig simulated instruments channels",
     ExportResult: "files notes",
-    ImportResult: "path channels notes",
+    ImportResult: "path",
+    ImportPreview: "formats channels notes steps markers",
+    ChannelRead: "name kind is_guessed column title unit rate_hz samples missing duration_s",
     InitResult: "written kept",
     Shipped: "protocols rigs drivers analyses",
     Verifications: "ok",

@@ -194,8 +194,8 @@ def test_a_dropped_file_asks_for_its_rate_and_is_imported_as_shown(door, shared,
 
 
 def test_importing_twice_keeps_both_and_several_runs_share_a_report(door, tmp_path, monkeypatch):
-    rows = "".join(f"{i / 10},{np.sin(i / 6):.3f}\n" for i in range(50))
-    for _ in range(2):
+    for depth in (1, 2):  # the same data twice would be one run
+        rows = "".join(f"{i / 10},{depth * np.sin(i / 6):.3f}\n" for i in range(50))
         drop(door, write(tmp_path / "log.csv", "t (s),Belt (left)\n" + rows))
         tick(door.importing.table, 0, 4)
         settle(door)

@@ -10,18 +10,18 @@ from respbench.exchange.importing.model import Floats
 
 @dataclass(frozen=True)
 class ChannelRead:
-    """One channel as it was read. `column` counts from 1, and `title` is the file's name for it."""
+    """One channel as it was read."""
 
-    name: str
-    kind: str
+    name: str  # in the archive
+    kind: str  # what it is taken to follow
     is_guessed: bool  # its kind, from its name or unit
-    column: int
-    title: str
-    unit: str
+    column: int  # counted from 1
+    title: str  # the file's name for it
+    unit: str  # of the stored samples
     scaled_unit: str  # what reports see it in
     inverted: bool
-    rate_hz: float
-    samples: int
+    rate_hz: float  # samples a second
+    samples: int  # how many there are
     missing: int  # samples that are gaps
     lowest: float  # in `unit`, as are the next two
     highest: float
@@ -29,6 +29,7 @@ class ChannelRead:
 
     @property
     def duration_s(self) -> float:
+        """Its length."""
         return self.samples / self.rate_hz
 
     @property
@@ -40,15 +41,15 @@ class ChannelRead:
 class ImportPreview:
     """How a file is read: its channels by name, and notes on what is done to them."""
 
-    formats: tuple[str, ...]
+    formats: tuple[str, ...]  # what the files were found to be
     channels: dict[str, ChannelRead]  # how each is read, by its name
     notes: tuple[str, ...]  # what was assumed, changed or left out
-    steps: tuple[StepRecord, ...]
-    markers: tuple[Event, ...]
+    steps: tuple[StepRecord, ...]  # as the archive has them
+    markers: tuple[Event, ...]  # the annotations and trigger codes
 
 
 @dataclass(frozen=True)
 class ImportResult(ImportPreview):
-    """The same, and the archive that was written."""
+    """All that an `ImportPreview` has, and the archive that was written."""
 
     path: Path  # of the archive

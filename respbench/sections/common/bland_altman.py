@@ -32,11 +32,6 @@ def estimate_columns(
     ]
 
 
-CONCORDANCE_COLUMNS = estimate_columns(
-    "concordance", "", "Lin's concordance", "", ".3f", _CONCORDANCE
-)
-
-
 def estimate_cells(
     stem: str, suffix: str, estimate: Estimate, reason: str = TOO_FEW
 ) -> dict[str, Cell]:
@@ -61,9 +56,13 @@ def limits_cells(agreement: Agreement, suffix: str, reason: str = TOO_FEW) -> di
     }
 
 
+def lins_columns() -> list[Column]:
+    return estimate_columns("concordance", "", "Lin's concordance", "", ".3f", _CONCORDANCE)
+
+
 def concordance_columns() -> list[Column]:
     return [
-        *CONCORDANCE_COLUMNS,
+        *lins_columns(),
         *estimate_columns("proportional_bias", "", "Proportional bias", "", ".3f", _SLOPE),
     ]
 

@@ -156,7 +156,7 @@ def _limits_table(whole: Sequence[StrainVolumePool]) -> Table:
     columns = [
         *(PHASE, CHANNEL, _DIRECTION),
         *bland_altman.limits_columns("l", "L", ".3f"),
-        *bland_altman.CONCORDANCE_COLUMNS,
+        *bland_altman.lins_columns(),
     ]
     return Table("strain_limits", "Limits of agreement and concordance", columns, rows)
 
