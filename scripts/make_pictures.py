@@ -16,6 +16,7 @@ from PIL import Image
 from PySide6.QtWidgets import QApplication
 
 import respbench
+from scripts.window_pictures import front_door, live_window
 from tests.manual.reader import Reader
 from tests.support.browser import browser_page
 from tests.support.commands import only
@@ -77,7 +78,6 @@ def study() -> None:
 
 
 def leave_out(folder: Path, at_s: float) -> None:
-    QApplication.instance() or QApplication([])
     user = User(folder, at_s=at_s)
     user.type("l")
     user.drag("chest", *UNBUCKLED_S)
@@ -93,13 +93,21 @@ def file() -> None:
     first_screen(Path("both-report/report.html"), "file-agreement.png")
 
 
-GROUPS = {group.__name__: group for group in (demo, sensor, study, file)}
+def windows() -> None:
+    for draw, name in ((front_door, "front_door.png"), (live_window, "window.png")):
+        draw(Path.cwd(), Path(name))
+        save(Path(name), name)
+
+
+GROUPS = {group.__name__: group for group in (demo, sensor, study, file, windows)}
 
 
 def main() -> None:
     os.environ["QT_QPA_PLATFORM"] = "offscreen"
     if unknown := set(sys.argv[1:]) - set(GROUPS):
         sys.exit(f"There is no group {', '.join(unknown)}. Choose from: {', '.join(GROUPS)}.")
+    application = QApplication([])
+    application.setStyle("Fusion")
     for name in sys.argv[1:] or GROUPS:
         with tempfile.TemporaryDirectory() as folder, chdir(folder):
             GROUPS[name]()

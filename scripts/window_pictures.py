@@ -1,7 +1,5 @@
-"""Remake the manual's pictures of the front door and the live window, from simulated data."""
+"""Stage the front door and the live window on simulated data, for make_pictures.py."""
 
-import os
-import tempfile
 import time
 from pathlib import Path
 
@@ -14,21 +12,11 @@ from respbench.api.live.messages import Backlog, Form, Signals
 from respbench.window.desktop.front_door import FrontDoor
 from respbench.window.main_window import MainWindow
 
-IMAGES = Path(__file__).parents[1] / "docs" / "images"
 _SIZE = 1280, 700
 _NOW_S, _PACED_S = 61.0, 120.0
 
 
-def make_window_pictures(images: Path = IMAGES) -> None:
-    os.environ["QT_QPA_PLATFORM"] = "offscreen"
-    if not QApplication.instance():
-        QApplication([]).setStyle("Fusion")
-    with tempfile.TemporaryDirectory() as folder:
-        _front_door(Path(folder), images / "front_door.png")
-        _live_window(Path(folder), images / "window.png")
-
-
-def _front_door(folder: Path, picture: Path) -> None:
+def front_door(folder: Path, picture: Path) -> None:
     def settle() -> None:
         while door.background.is_busy:
             time.sleep(0.02)
@@ -51,7 +39,7 @@ def _front_door(folder: Path, picture: Path) -> None:
     door.close()
 
 
-def _live_window(folder: Path, picture: Path) -> None:
+def live_window(folder: Path, picture: Path) -> None:
     names = ["chest", "abdomen", "spirometer"]
     steps = [{"name": "paced", "set": {"pace": "15 /min"}, "duration": f"{_PACED_S} s"}]
     protocol = {"name": "paced", "sample_rate": "200 Hz", "record": names, "steps": steps}
@@ -78,7 +66,3 @@ def _live_window(folder: Path, picture: Path) -> None:
         time.sleep(0.3)
     window.grab().save(str(picture))
     window.outcome.leave.click()
-
-
-if __name__ == "__main__":
-    make_window_pictures()

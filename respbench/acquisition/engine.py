@@ -1,7 +1,6 @@
 """One run from end to end. Every way out makes the rig safe and then seals the archive."""
 
 import json
-import platform
 import traceback
 import uuid
 from collections.abc import Callable, Mapping, Sequence
@@ -28,10 +27,13 @@ from respbench.archive.records import Answer, RunInfo
 from respbench.archive.sealing import seal_journal
 from respbench.config.errors import RespbenchError
 from respbench.config.rig import Rig
+from respbench.config.version import versions_of
 from respbench.protocols.checks import recorded_channels
 from respbench.protocols.plan import Plan, PlannedStep
 from respbench.protocols.position import stage_position_name
 from respbench.protocols.waveforms import WAVEFORM
+
+_LIBRARIES = ("numpy", "scipy", "h5py", "nidaqmx", "pyvisa", "pyvisa-py", "pymodbus")
 
 
 @dataclass(frozen=True)
@@ -188,7 +190,7 @@ def _run_info(job: Job, bench: Bench) -> RunInfo:
         "protocol": job.plan.document.text,
         "rig": job.rig.document.text,
         "instruments": json.dumps(bench.identities, indent=1),
-        "versions": json.dumps(_versions(), indent=1),
+        "versions": json.dumps(versions_of(*_LIBRARIES), indent=1),
         "planned_steps": str(len(job.plan.steps)),
         **{WAVEFORM + name: waveform.as_text() for name, waveform in job.plan.waveforms.items()},
     }
@@ -206,24 +208,3 @@ def _run_info(job: Job, bench: Bench) -> RunInfo:
 def _time_of_day(seconds_ago: float) -> str:
     moment = datetime.fromtimestamp(datetime.now().timestamp() - seconds_ago)
     return moment.astimezone().isoformat(timespec="milliseconds")
-
-
-def _versions() -> dict[str, str]:
-    from importlib.metadata import PackageNotFoundError, version
-
-    versions = {"python": platform.python_version(), "system": platform.system()}
-    for name in (
-        "respbench",
-        "numpy",
-        "scipy",
-        "h5py",
-        "nidaqmx",
-        "pyvisa",
-        "pyvisa-py",
-        "pymodbus",
-    ):
-        try:
-            versions[name] = version(name)
-        except PackageNotFoundError:
-            versions[name] = "not installed"
-    return versions

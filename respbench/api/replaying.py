@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from respbench.analysis.arrays import Floats
+from respbench.archive.reader import is_archive
 from respbench.config.errors import BadValueError, InputError, suggest
 from respbench.config.quantities import is_convertible
 from respbench.config.schema import BREATHING_KINDS
@@ -55,7 +56,7 @@ def read_waveform(source: WaveformSource, folder: Path) -> ReplayWaveform:
 def _read(path: Path, source: WaveformSource) -> tuple[str, Trace]:
     from respbench.api.importing import import_file
 
-    if path.suffix.lower() == ".h5":
+    if is_archive(path):
         return _read_archive(path, source.channel, source)
     chosen = {"waveform": {"column": source.channel, "kind": "other"}} if source.channel else None
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:

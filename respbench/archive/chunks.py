@@ -1,6 +1,7 @@
-"""Reading samples chunk by chunk with ISA-L, in about half the time of HDF5's own filter.
+"""Samples chunk by chunk, as HDF5's own filters store them, but by ISA-L.
 
-`benchmarks/reporting.py` shows what that saves a report. Only HDF5 itself ever writes them.
+With HDF5's filters an import takes several times as long (`benchmarks/import_memory.py`), and so
+does the wait while a run is sealed. `benchmarks/reporting.py` shows what reading saves a report.
 """
 
 from collections import OrderedDict
@@ -28,6 +29,20 @@ def is_plainly_deflated(dataset: h5py.Dataset) -> bool:
         and dataset.id.get_type() == h5t.py_create(dataset.dtype)
         and dataset.chunks[0] * dataset.dtype.itemsize <= _LARGEST_CHUNK_BYTES
     )
+
+
+def write_chunk(dataset: h5py.Dataset, first: int, samples: NDArray[Any]) -> None:
+    """One whole chunk of a dataset that is plainly deflated."""
+    deflated = isal_zlib.compress(samples.data.cast("B"), 2)
+    checksum = _fletcher32(deflated).to_bytes(_FLETCHER_BYTES, "little")
+    dataset.id.write_direct_chunk((first,), deflated + checksum)
+
+
+def _fletcher32(data: bytes) -> int:
+    """HDF5's variant: big-endian words, and sums that fold to 65535 rather than to zero."""
+    running = np.frombuffer(data + bytes(len(data) % 2), ">u2").cumsum(dtype=np.uint64)
+    low, high = ((int(total) - 1) % 65535 + 1 for total in (running[-1], running.sum()))
+    return high << 16 | low
 
 
 class ChunkReader:

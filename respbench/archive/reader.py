@@ -15,7 +15,7 @@ from respbench.archive import layout
 from respbench.archive.chunks import ChunkReader, is_plainly_deflated
 from respbench.archive.journal import SUFFIX
 from respbench.archive.records import FORMAT, FORMAT_VERSION, SignalInfo
-from respbench.archive.seal import SealCheck, check_seal
+from respbench.archive.seal import SealCheck, check_seal, has_seal
 from respbench.config.errors import InputError, Problem
 from respbench.config.text import unreadable
 
@@ -155,6 +155,17 @@ def open_archive(path: str | os.PathLike[str], *, verify: bool = True) -> Archiv
     except BaseException:
         file.close()
         raise
+
+
+def is_archive(path: Path) -> bool:
+    """Whether respbench wrote it, whatever its name, and even if it has lost its seal."""
+    if has_seal(path):
+        return True
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            return all(name in file.attrs for name in ("format_version", "run_id"))
+    except OSError:
+        return False
 
 
 def _read(path: Path, file: h5py.File, seal: SealCheck | None) -> Archive:

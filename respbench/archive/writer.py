@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from respbench.archive import layout
+from respbench.archive.chunks import write_chunk
 from respbench.archive.disk import ShieldedFile, remove_if_possible, rename, sync_folder
 from respbench.archive.reader import verify_archive
 from respbench.archive.records import Answer, Event, RunInfo, SignalInfo, Status, StepRecord
@@ -62,7 +63,10 @@ class SignalWriter:
 
     def _store(self, samples: NDArray[Any]) -> None:
         self._dataset.resize((self.count,))
-        self._dataset[self.count - len(samples) :] = samples
+        if len(samples) == CHUNK_SAMPLES:
+            write_chunk(self._dataset, self.count - CHUNK_SAMPLES, samples)
+        else:
+            self._dataset[self.count - len(samples) :] = samples
         self._digest.update(samples.data)
 
 

@@ -1,3 +1,4 @@
+import h5py
 import numpy as np
 import pytest
 
@@ -38,6 +39,13 @@ def table(folder, **columns):
         header=",".join(["time (s)", *columns]),
         comments="",
     )
+
+
+def test_another_program_s_hdf5_file_is_replayed(tmp_path):
+    with h5py.File(tmp_path / "night.h5", "w") as file:
+        file["belt"], file["fs"] = CHEST, 50.0
+    motion = motion_of(protocol(tmp_path, "file: night.h5"))
+    assert np.abs(motion.position_mm(TIMES_S) - 12 * CHEST)[100:-100].max() < 0.07
 
 
 @pytest.mark.parametrize(

@@ -29,6 +29,14 @@ def test_any_span_is_what_h5py_reads(start, stop, dtype):
         )
 
 
+@given(st.binary(min_size=512, max_size=512))
+def test_hdf5_accepts_the_checksum_of_any_chunk_that_we_write(stored):
+    with in_memory("written") as file:
+        dataset = file.create_dataset("a", (64,), "<i8", **AS_WRITTEN)
+        chunks.write_chunk(dataset, 0, np.frombuffer(stored, "<i8"))
+        assert dataset[:].tobytes() == stored
+
+
 @pytest.mark.parametrize("change", [{"shuffle": True}, {"compression": "lzf"}, {"scaleoffset": 2}])
 def test_other_storage_is_left_to_hdf5(change):
     with in_memory("other") as file:

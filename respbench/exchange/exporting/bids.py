@@ -7,13 +7,13 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from respbench.archive.records import NO_STEP, Answer, SignalInfo
 from respbench.config.errors import InputError, Problem
 from respbench.config.quantities import convert, is_convertible
+from respbench.config.version import VERSION
 from respbench.exchange.exporting.folder import Folder, distinct
 from respbench.exchange.exporting.source import SIMULATED_NOTICE, ExportSource
 from respbench.exchange.exporting.tables import (
@@ -134,14 +134,13 @@ def _as_bids_defines(answer: Answer) -> tuple[str, Cell, str]:
 
 def _write_description(folder: Folder, name: str, is_simulated: bool) -> None:
     name += " (SIMULATED)" * is_simulated
-    release = version("respbench")
     write_json(
         folder.new_file("dataset_description.json"),
         {"Name": name, "BIDSVersion": BIDS_VERSION, "DatasetType": "raw",
-         "GeneratedBy": [{"Name": "respbench", "Version": release}]},
+         "GeneratedBy": [{"Name": "respbench", "Version": VERSION}]},
     )  # fmt: skip
     text = _README.format(
-        name=name, version=release, notice=f"{SIMULATED_NOTICE}\n\n" * is_simulated
+        name=name, version=VERSION, notice=f"{SIMULATED_NOTICE}\n\n" * is_simulated
     )
     folder.new_file("README").write_bytes(text.encode())
 

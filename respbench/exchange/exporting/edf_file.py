@@ -80,7 +80,7 @@ def _survey(
     selected, stride = [np.empty(0)], source.count(channel) // _SELECTED_SAMPLES + 1
     for samples in source.blocks(channel):
         missing = np.isnan(samples)
-        selected.append(samples[~missing][::stride])
+        selected.append(samples[~missing][::stride].copy())  # a view would keep the whole block
         if not missing.all():
             low, high = min(low, np.nanmin(samples)), max(high, np.nanmax(samples))
         changes = done + np.flatnonzero(np.diff(missing, prepend=was_missing))

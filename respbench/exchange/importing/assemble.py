@@ -9,7 +9,6 @@ from contextlib import suppress
 from dataclasses import asdict, replace
 from datetime import timedelta
 from functools import partial
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +20,7 @@ from respbench.archive.writer import ArchiveWriter, SignalWriter
 from respbench.config.computed import COMPUTED
 from respbench.config.specimen import SPECIMEN
 from respbench.config.text import unreadable
+from respbench.config.version import versions_of
 from respbench.exchange.importing import limits
 from respbench.exchange.importing.channels import ChosenChannel, choose_channels
 from respbench.exchange.importing.clocks import with_offsets_found
@@ -39,9 +39,7 @@ from respbench.exchange.importing.model import (
 from respbench.exchange.importing.steps import NamedMarker, in_their_steps, make_steps
 from respbench.exchange.importing.summary import ChannelRead, ImportPreview, ImportResult
 
-_LIBRARIES = (
-    "respbench", "numpy", "scipy", "h5py", "nptdms", "bioread", "openpyxl", "wfdb", "pyxdf", "xlrd",
-)  # fmt: skip
+_LIBRARIES = ("numpy", "scipy", "h5py", "nptdms", "bioread", "openpyxl", "wfdb", "pyxdf", "xlrd")
 _SHOWN_SAMPLES = 10_000
 
 
@@ -150,7 +148,7 @@ class _Assembly:
         provenance = {
             **job.provenance,
             "source": json.dumps(self._sources, ensure_ascii=False, indent=1),
-            "versions": json.dumps(_versions(), indent=1),
+            "versions": json.dumps(versions_of(*_LIBRARIES), indent=1),
         }
         # Most formats keep local time and no zone. None is made up for them.
         started_at = self._started_at.isoformat() if self._started_at else ""
@@ -330,11 +328,3 @@ def _checksum(path: Path) -> str:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError as error:
         raise unreadable(path, error) from error
-
-
-def _versions() -> dict[str, str]:
-    versions = {}
-    for name in _LIBRARIES:
-        with suppress(PackageNotFoundError):
-            versions[name] = version(name)
-    return versions

@@ -124,7 +124,7 @@ def _about_volumes(volumes: Sequence[Pool]) -> Iterator[GradedWarning]:
     finding = "Tidal volume is no better than with no sensor, guessing the calibration's mean"
     yield from _about(finding, worse, _VARY_THE_DEPTH)
     finding = "Tidal volume's lead over a guess made with no sensor could be chance"
-    yield from _about(finding, unclear, _VARY_THE_DEPTH)
+    yield from _about(finding, unclear, f"Record for longer, or more people. {_VARY_THE_DEPTH}")
 
 
 def _about_breaths(tallies: Sequence[Tally]) -> Iterator[GradedWarning]:

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 QUANTITY = Column("quantity", "Column", meaning="The figure's name in its analysis's own table.")
 FIGURE = Column("figure", "Figure", meaning="The figure's name for people.")
 FIGURE_UNIT = Column("unit", "Unit", meaning="The figure's unit.")
-_PANELS_IN_A_ROW, _MAX_HEADLINES = 4, 4
+_PANELS_IN_A_ROW, _MAX_HEADLINES = 5, 6
 _COLUMNS = (
     *(CHANNEL, FIGURE, BATCH),
     Column("specimens", "Specimens", meaning="How many specimens gave this figure."),
@@ -88,14 +88,17 @@ def side_by_side(
         note += f" Runs that name no specimen ({unnamed}) are left out."
     table = Table(f"{name}_by_batch", "Mean and SD by batch", _COLUMNS, rows, note, "key")
     caption = "Each point is a specimen. The bars are its batch's mean and SD."
-    size_in = (7.0, 0.3 + 1.9 * math.ceil(len(compared) / _PANELS_IN_A_ROW))
+    size_in = (7.0, 0.3 + 1.45 * math.ceil(len(compared) / _PANELS_IN_A_ROW))
     figure = Figure(f"{name}_by_batch", caption, partial(_draw, compared), size_in, key=True)
+    # As many figures as there is room to give for every batch.
+    room = max(1, _MAX_HEADLINES // len({batch_of(facts) for facts, _ in named}))
+    leading = [own.name for own in compared[:room]]
     headlines = [
         Headline(
             f"{row['figure']}, mean of {row['specimens']} {_in_batch(row)}", mean, str(row["unit"])
         )
         for row in rows
-        if row["quantity"] == rows[0]["quantity"] and isinstance(mean := row["mean"], float)
+        if row["quantity"] in leading and isinstance(mean := row["mean"], float)
     ]
     return [table], [figure] if compared else [], headlines[:_MAX_HEADLINES]
 
