@@ -93,7 +93,7 @@ def test_answers_as_a_mapping(tmp_path):
 @pytest.mark.parametrize(
     ("entry", "words"),
     [
-        ({"analysis": "motor", "channel": "chest"}, "none of its steps sets breathing_rate"),
+        ({"analysis": "ultrasound", "channel": "chest"}, "none of its steps sets position"),
         ({"analysis": "agreement"}, "no channel of kind flow, volume or co2"),
         ({"analysis": "power", "channel": "acceleration_z"}, "not in volts"),
         ({"analysis": "markers"}, "no channel of kind marker"),

@@ -33,7 +33,10 @@ def start_belt(tmp_path, speed, **options):
     ],
 )
 def test_a_signal_seals_the_archive(tmp_path, name, times, reason):
+    # If the tests run under nohup or in the background, a child inherits the ignoring of a signal.
+    inherited = signal.signal(getattr(signal, name), signal.SIG_DFL)
     out, process = start_belt(tmp_path, 1)
+    signal.signal(getattr(signal, name), inherited)
     wait_for_record(out, lambda record: isinstance(record, Event) and record.kind == "motion")
     for _ in range(times):
         process.send_signal(getattr(signal, name))

@@ -50,11 +50,6 @@ class StepComparison:
     stretches: Sequence[ScoredStretch]  # the worst first
 
     @property
-    def matched_s(self) -> Floats:
-        """The sensor's breaths that the reference has too."""
-        return self.matching.partner_s[self.matching.found] + self.lag_s
-
-    @property
     def missed_s(self) -> Floats:
         """The reference's breaths that the sensor lacks."""
         return self.matching.reference_s[~self.matching.found]
