@@ -18,7 +18,7 @@ from respbench.exchange.importing.text.delimited import DelimitedText
 from respbench.exchange.importing.text.dialects import Preamble, Recogniser
 from respbench.exchange.importing.text.lines import Lines, line_at, open_lines
 from respbench.exchange.importing.text.serial_log import serial_log
-from respbench.exchange.importing.text.siemens_pmu import siemens_pmu
+from respbench.exchange.importing.text.siemens_pmu import is_pmu_log, siemens_pmu
 from respbench.exchange.importing.titles import choose_part
 
 _EDF_START = re.compile(rb"(0[ \0]{7}|\xffBIOSEMI)[^\n]{160}.{2}\D.{2}\D.{4}\D.{2}\D[^\n]{74}")
@@ -81,7 +81,8 @@ def _open(path: Path, options: ReadOptions, columns_needed: int, stack: ExitStac
     is_binary = len(re.findall("[\1-\6\16-\31]", text)) > max(8, text.count("\n"))
     if is_binary and not head.startswith(b"\x1f\x8b"):
         raise refusal(path, "this is neither text nor a known format", _READABLE)
-    return _open_text(path, stack.enter_context(open_lines(path, options)), options, columns_needed)
+    lines = stack.enter_context(open_lines(path, options, wraps=is_pmu_log(path, text)))
+    return _open_text(path, lines, options, columns_needed)
 
 
 def _open_binary(

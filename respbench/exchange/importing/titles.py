@@ -34,6 +34,7 @@ _UNIT_WORD = (
     r"([pnuμmckdh]?(v|a|l|g|m|n|s|w|f|h|t|gf|lbf?|in|amp(ere)?s?|pa|hz|ω|ohms?|bar|"
     r"volts?|lit(er|re)s?)|[cm]m ?(h2o|hg)|"
     rf"{'|'.join(SECONDS_PER)}|%|°[cf]?|deg ?[cf]?|k|rad|psi|[blr]pm|slm|a\.?u\.?|arb\.?( units?)?|"
+    r"[*o]?c|\*f|dps|ppm|lux|"
     r"counts?|raw|adc|bits?|lsb|breaths|newtons?|1|-|[hms]{1,2}(:[ms]{2})+([.,]\w+)?)(\^?-?\d)?"
 )
 _UNIT = re.compile(rf"/?{_UNIT_WORD}( ?[/*· ] ?{_UNIT_WORD})*")
@@ -48,6 +49,8 @@ _SUFFIXES = {
     "pf": "pF", "nf": "nF", "kohm": "kΩ", "ohms": "ohm", "uv": "µV", "kpa": "kPa", "hpa": "hPa",
     "cm": "cm", "force_n": "N", "load_n": "N", "voltage_v": "V", "x_g": "g", "y_g": "g", "z_g": "g",
     "ax_g": "g", "ay_g": "g", "az_g": "g", "m_s": "m/s", "mm_s": "mm/s",
+    "pa": "Pa", "mbar": "mbar", "deg": "deg", "dps": "deg/s", "mps2": "m/s^2", "temp_c": "°C",
+    "temperature_c": "°C",
 }  # fmt: skip
 
 
@@ -116,7 +119,9 @@ def is_time_title(title: str) -> bool:
 
 
 def mentions_time(title: str) -> bool:
-    return bool(re.search(f"{_TIME_WORD}|stamp|elapsed|epoch|^t\\d$", folded(title)))
+    return bool(
+        re.search(f"{_TIME_WORD}|stamp|elapsed|epoch|^t(\\d|[ _]?(rel|abs))$", folded(title))
+    )
 
 
 def listing(columns: Sequence[FileColumn]) -> str:

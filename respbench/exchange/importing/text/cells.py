@@ -48,7 +48,7 @@ def any_number(cell: str) -> float | None:
 def split_amount(cell: str) -> tuple[str, str] | None:
     """The number and the unit in `4.7 kΩ`."""
     match = _AMOUNT.fullmatch(cell)
-    is_amount = match and is_number(match[1]) and looks_like_unit(match[2]) and match[2] != "k"
+    is_amount = match and is_number(match[1]) and looks_like_unit(match[2])
     return (match[1], match[2]) if match and is_amount else None
 
 

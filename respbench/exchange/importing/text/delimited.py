@@ -33,6 +33,7 @@ from respbench.exchange.importing.titles import (
 
 _SPARSE_SHARE = 0.7
 _SPARSE_RUNS = 10
+_SETTING = re.compile(r"(Range|Disp) Digits")  # a meter repeats these in every row
 
 
 class _RowChoice(NamedTuple):
@@ -120,6 +121,7 @@ class DelimitedText:
         times, preamble, cells = self._times, self._preamble, self._cells
         used = [own.column for own in times.used]
         spare = {column.number for column in times.spare} | {*preamble.spare, *self._timing.parts}
+        spare |= {c.number for c in self._layout.columns if _SETTING.fullmatch(c.title)}
         columns = [
             replace(
                 column,
@@ -131,6 +133,7 @@ class DelimitedText:
         ]
         self._sources = {column.number: (column.number - 1, None) for column in columns}
         if not cells.labels:
+            self._warn_of_turns(columns)
             return columns
         signals, labelled = (
             [column for column in columns if not column.is_spare],
@@ -149,6 +152,14 @@ class DelimitedText:
             f"Rows take turns between {', '.join(cells.labels)}, and were sorted so."
         )
         return with_distinct_titles(labelled)
+
+    def _warn_of_turns(self, columns: Sequence[FileColumn]) -> None:
+        """Hum looks just the same, so the rows cannot safely be sorted."""
+        if len(columns) == 1 and (count := self._cells.round_length(columns[0].number - 1)):
+            self._notes.append(
+                f"Column {listing(columns)} comes round every {count} rows. Unless that is hum or "
+                f"its own rhythm, it mixes {count} signals: print them on one line, or label each."
+            )
 
     def _row_choice(self, number: int, is_code: bool) -> _RowChoice:
         position, label = self._sources[number]

@@ -24,7 +24,7 @@ _TICK_PLACEHOLDER = "2048"  # the value in a row that is only there to carry a t
 _MAX_SIGNAL_ROWS = 32
 _STATED_RATE = re.compile(
     r"\W*((?P<rate>(sampl(e|ing)|scan|data)[ _]?(rate|freq(uency)?)|fs)|"
-    r"sampl(e|ing)[ _]?(interval|period)|interval)"
+    r"sampl(e|ing)[ _]?(interval|period)|(time[ _]?)?interval)"
     r" ?([(\[](?P<before>[\w/]+)[)\]])?[\s:=,;\"]+(?P<number>\d+([.,]\d+)?(e[-+]?\d+)?)"
     r"[\s,;\"]*(?P<after>[^\W\d][\w/]*)?[\s,;\"]*"
 )

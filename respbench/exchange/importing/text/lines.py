@@ -18,6 +18,7 @@ from respbench.exchange.importing.model import ReadOptions, refusal
 
 _READ_BYTES = 1 << 20
 _MAX_LINE_BYTES = 1 << 23
+_WRAPPED_BYTES = 1 << 16
 _MAX_AHEAD_BYTES = 1 << 24
 _BATCH_LINES = 1 << 16
 _OPEN_CELL = re.compile(r'(^|[,;\t])"([^",;\t]|"")([^"]|"")*$')
@@ -90,13 +91,13 @@ class Lines:
 
 @contextmanager
 def open_lines(
-    path: Path, options: ReadOptions, member: IO[bytes] | None = None
+    path: Path, options: ReadOptions, member: IO[bytes] | None = None, *, wraps: bool = False
 ) -> Iterator[Lines]:
     """The lines of a text file in any encoding, with any line ends, gzipped or not.
 
-    `member` is the text, if it lies within the file.
+    `member` is the text, if it lies within the file. `wraps` breaks very long lines at a space.
     """
-    with closing(_batches(path, options.encoding, member)) as batches:
+    with closing(_batches(path, options.encoding, member, wraps)) as batches:
         lines = Lines(batches)
         lines.take(options.skip)
         yield lines
@@ -129,7 +130,7 @@ def _with_whole_cells(lines: list[str]) -> list[str]:
 
 
 def _batches(
-    path: Path, encoding: str | None, member: IO[bytes] | None
+    path: Path, encoding: str | None, member: IO[bytes] | None, wraps: bool
 ) -> Generator[list[str], None, None]:
     decoder, rest = None, ""
     for raw in iter(lambda: member.read(_READ_BYTES), b"") if member else _bytes(path):
@@ -137,6 +138,9 @@ def _batches(
             decoder = _decoder(path, encoding or detect_encoding(raw))
             rest, raw = decoder.decode(raw).lstrip("\ufeff"), b""
         *lines, rest = (rest + decoder.decode(raw)).replace("\0", "").split("\n")  # left by a crash
+        if wraps and len(rest) > _WRAPPED_BYTES and " " in rest:
+            line, _, rest = rest.rpartition(" ")
+            lines.append(line)
         if len(rest) > _MAX_LINE_BYTES:
             cause = f"one row is longer than the limit of {_MAX_LINE_BYTES >> 20} MB"
             raise refusal(path, cause, "Save it as CSV, with each signal in a column.")

@@ -22,6 +22,8 @@ _KEY_TITLE = re.compile(
     r"axis|variable|topic|mac"
 )
 _UNIT_TITLE = re.compile(r"units?( \d)?")
+_BARE_PREFIXES = {("", "k"): 1e-3, ("M", "k"): 1e3}  # as in 820, 4.7k, 1.2M
+_MAX_TURNS = 12
 
 
 class CellReadings:
@@ -74,6 +76,14 @@ class CellReadings:
     def texts(self, position: int) -> list[str]:
         cells = (row[position].strip() for row in self._layout.rows if position < len(row))
         return [cell for cell in cells if not is_missing(cell)]
+
+    def round_length(self, position: int) -> int:
+        """After how many rows its values come round, if it is smooth only from round to round."""
+        values = self.first_values(position)
+        values = values[np.isfinite(values)]
+        lags = range(1, min(_MAX_TURNS, len(values) // 8) + 1)
+        steps = [float(abs(values[lag:] - values[:-lag]).mean()) for lag in lags]
+        return next((lag for lag in lags if 10 * steps[lag - 1] < steps[0]), 0)
 
     def _value(self, position: int, cell: str) -> float:
         try:
@@ -156,7 +166,7 @@ def _meter_unit(text: str) -> str:
 def _factor_to(unit: str) -> Callable[[str], float]:
     @cache
     def factor(own: str) -> float:
-        scale = 1.0 if own == unit else unit_scale(own, unit)
+        scale = 1.0 if own == unit else _BARE_PREFIXES.get((own, unit)) or unit_scale(own, unit)
         if scale is None:
             raise ValueError(own)
         return scale

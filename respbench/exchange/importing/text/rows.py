@@ -25,6 +25,8 @@ SPACES = " "  # as a delimiter, any run of blanks
 _OVERFLOW = (9.8e37, 1e38)  # what a meter writes for a reading beyond its range
 _DAMAGED_SHARE = 0.02  # with more, the table has been misjudged
 _FOOTER_LINES = 200
+_RULE = re.compile(r"\s*[-=*_~]{3,}\s*")
+_MIN_LONE_RULE = 8  # in a table of one column, fewer dashes may be a meter's missing reading
 
 
 def split_cells(line: str, delimiter: str) -> list[str]:
@@ -190,7 +192,7 @@ class RowParser:
                 is_row = len(cells) >= form.width and not (form.skips_blank_lines and not line)
                 if form.empty_rows_are_gaps and is_row:
                     self._gap_lines.append(number)
-            elif line in form.header_lines:
+            elif line in form.header_lines or self._is_rule(line):
                 self._gap_lines.clear()
             elif line.startswith("#") and cells[0].strip().casefold() not in self._missing:
                 comments.append((len(rows), line.strip(f"# {form.delimiter}")))
@@ -203,6 +205,10 @@ class RowParser:
                 comments += [(len(rows) - 1, text) for text in texts if text]
         table = np.array(rows, dtype=np.float64).reshape(len(rows), len(self._wanted))
         return table, np.array(numbers, dtype=np.int64), comments
+
+    def _is_rule(self, line: str) -> bool:
+        is_long = self._format.width > 1 or len(line.strip()) >= _MIN_LONE_RULE
+        return is_long and bool(_RULE.fullmatch(line)) and line.strip() not in self._missing
 
     def _resume(self) -> None:
         """A sample has come, so the lines since the last one were not the file's end."""

@@ -19,15 +19,18 @@ from respbench.exchange.importing.text.lines import Lines, Unended
 from respbench.exchange.importing.titles import is_time_title, looks_like_unit
 
 _PROBED_LINES = 2000
-_MAX_LINE = 2000
+_MAX_LINE = 8000  # room for the most columns that a file may have
 _STAMP = re.compile(
-    rf"\[?(?P<stamp>{CLOCK})(?P<end>( \d{{4}})?\]:?\s*|\s*(->|-->|>|:|-|\|) |\s*->|[\s,;]+|$)",
+    rf"\[?(?P<stamp>{CLOCK})"
+    r"(?P<end>( \d{4}|,\d{3})?\]:?\s*|\s*(->|-->|>|:|-|\|) |\s*->|[\s,;]+|$)",
     re.ASCII,
 )
 _INNER_STAMP = re.compile(
     rf"(?<![\w:.])(?=[\w/. -]{{0,12}}\d:\d\d?:\d)(?P<stamp>(?=\d){CLOCK})(?![\w:])", re.ASCII
 )
 _NOISE = re.compile(r"\x1b\[[\d;]*m|\\[rn]|^b(?=')")  # colours, and Python's way of showing bytes
+_LOG_PREFIX = re.compile(r"^[EWIDV] \((\d+)\) [\w.-]+:")  # an ESP32's level, milliseconds and tag
+_LOG_LEVEL = re.compile(r"^<(err|wrn|inf|dbg)> [\w.]+:")  # Zephyr's, whose inf is no number
 _HEXADECIMAL = re.compile(r"\b0x[0-9A-Fa-f]{1,12}\b")
 _VALUES = {
     mark: re.compile(
@@ -39,6 +42,8 @@ _VALUES = {
     for mark in ".,"
 }
 _LABELLED = re.compile(r"\b[^\W\d][\w)\]\"'%]{0,40} ?[:=]\s*[\[(]?[-+]?\.?\d|^\W*[\[({]\s*-?\d|^b'")
+_COUNT_PREFIX = re.compile(r"\s*\d+(\.\d+)? ?(: |[-=]>)\s*-?\d")
+_COMMA_PARTED = re.compile(r"\d, ?-?\d+[,.]|\.\d+, ?-?\d|^-?[\d.]+ ?[^\s\d,]{0,5}, -?\d")
 _PUNCTUATION = " \t,;|:=>{}\"'$*"
 _FEWEST_SHARE = 0.02
 
@@ -86,11 +91,11 @@ def _is_serial(line: str, first_lines: Sequence[str]) -> bool:
     """Whether it has a terminal's stamp, or labels beside its numbers, and is no table's row."""
     stamp = _STAMP.match(line)
     end, body = (stamp["end"], line[stamp.end() :]) if stamp else ("", line)
-    if end.strip(" \t,;"):
+    if end.strip(" \t,;") or _COUNT_PREFIX.match(line) or _LOG_PREFIX.match(_NOISE.sub("", line)):
         return True
     if stamp and end[:1] in (" ", "\t"):  # set off in one way, and the numbers in another
         is_pointed = "." in stamp["stamp"] and end == " "
-        if (is_pointed and "," in body) or re.search(r"\d, ?-?\d+[,.]|\.\d+, ?-?\d", body):
+        if (is_pointed and "," in body) or _COMMA_PARTED.search(body):
             return True
     cells = [cell.strip('" ') for cell in re.split(r"[,;\t]", body)]
     if not _LABELLED.search(body) or any(map(is_clock, cells)):
@@ -172,16 +177,18 @@ class _Rewriter:
         ]
 
     def _parse(self, text: str) -> _Line:
-        text = _NOISE.sub("", text[:_MAX_LINE])
+        text = _LOG_PREFIX.sub(r"millis=\1,", _NOISE.sub("", text[:_MAX_LINE]))
         stamp = _STAMP.match(text) or _INNER_STAMP.search(text)
         # What stands before a stamp in the middle of a line ends with that stamp's own label.
         before = re.sub(r"[^\d,;\t]*$", "", text[: stamp.start()]) if stamp else text
         body = _NOISE.sub("", f"{before} {text[stamp.end() :] if stamp else ''}".strip())
-        body = _HEXADECIMAL.sub(lambda match: str(int(match[0], 16)), body)
+        body = _HEXADECIMAL.sub(lambda match: str(int(match[0], 16)), _LOG_LEVEL.sub("", body))
         cells: dict[Key, str] = {}
         label, place, end = "", -1, 0
         for match in _VALUES[self.decimal].finditer(body):
-            words, rest = _label(body[end : match.start()]), body[match.end("number") :]
+            between, rest = body[end : match.start()], body[match.end("number") :]
+            # Words before a comma belong to the last number, as a unit that we do not know.
+            words = _label(between.partition(",")[2] * bool(cells)) or _label(between)
             is_unit = match["unit"] and looks_like_unit(match["unit"])
             if (words and re.match(r" *[:=]", rest)) or (
                 not is_unit and re.match(r"[A-Za-z]+\d", rest)

@@ -1,7 +1,10 @@
 """A Siemens PMU log (.resp, .puls, .ext): one line of samples and codes, then a footer."""
 
 import re
-from collections.abc import Iterator
+from array import array
+from collections import deque
+from collections.abc import Sequence
+from itertools import islice, takewhile
 from pathlib import Path
 
 from respbench.exchange.importing.model import EXAMPLE_RATE, ReadOptions, refusal
@@ -9,34 +12,44 @@ from respbench.exchange.importing.text.dialects import Preamble
 from respbench.exchange.importing.text.lines import Lines
 
 _START = re.compile(r"(\d+ ){4,5}?(?=5002 )|[12] \d{1,2} \d{2,3} \d+ (?=(\d{1,4} ){50})")
-_REMARK_START, _REMARK_END = " 5002 ", " 6002"
-_FIRST_CODE, _TRIGGER, _END = 5000, "5000", "5003"
+_REMARK_START, _REMARK_END = "5002", "6002"
+_TRIGGER, _END = 5000, "5003"  # all numbers from the trigger up are codes
+_MAX_DIGITS, _MAX_REMARK_WORDS = 20, 100_000
 _RATES_HZ = {"RESP": (50.0, 400.0), "PULS": (50.0, 400.0), "EXT": (200.0, 400.0)}
+
+
+def is_pmu_log(path: Path, beginning: str) -> bool:
+    return path.suffix[1:].upper() in _RATES_HZ and bool(_START.match(beginning))
 
 
 def siemens_pmu(path: Path, lines: Lines, options: ReadOptions) -> Preamble | None:
     head = _START.match(lines.peek()[0])
-    text = "\n".join(lines.peek(60)) if head else ""
     name = path.suffix[1:].upper()
-    if not head or not (name in _RATES_HZ or "MDHTime" in text):
+    if not head or not (name in _RATES_HZ or any("MDHTime" in line for line in lines.peek(60))):
         return None
-    first, *others = f" {text[head.end() :]}".replace("\n", " ").split(_REMARK_START)
-    data = first + "".join(own.partition(_REMARK_END)[2] for own in others)
-    words = re.split(rf"\b{_END}\b", data)[0].split()
-    if not all(map(str.isdecimal, words)):
-        return None
-    count = sum(int(word) < _FIRST_CODE for word in words)
+    samples, text = _read(path, lines, len(head[0].split()))
+    count = len(samples) - samples.count(_TRIGGER)
     rate_hz = options.rate_hz or _rate_hz(path, text, count, _RATES_HZ.get(name, (50.0,)))
-    lines.replace(_rows(words))
+    lines.replace("# trigger" if sample == _TRIGGER else str(sample) for sample in samples)
+    lines.number = 1
     return Preamble("a Siemens PMU log", [name or "PMU"], delimiter="\t", rate_hz=rate_hz)
 
 
-def _rows(words: list[str]) -> Iterator[str]:
-    for word in words:
-        if word == _TRIGGER:
-            yield "# trigger"
-        elif int(word) < _FIRST_CODE:
-            yield word
+def _read(path: Path, lines: Lines, skipped: int) -> tuple[Sequence[int], str]:
+    """The samples and triggers, and the text of the remarks and the footer."""
+    samples, remarks = array("H"), deque[str](maxlen=_MAX_REMARK_WORDS)
+    words = (word for chunk in lines.chunks() for line in chunk.lines for word in line.split())
+    for word in islice(words, skipped, None):
+        if word == _END:
+            break
+        if word == _REMARK_START:
+            remarks.extend(takewhile(_REMARK_END.__ne__, words))
+        elif not word.isdecimal() or len(word) > _MAX_DIGITS:
+            cause = f"'{word[:40]}' stands after value {len(samples)}, and is no sample or code"
+            raise refusal(path, cause, "Remove it, or copy the log from the scanner again.")
+        elif int(word) <= _TRIGGER:
+            samples.append(int(word))
+    return samples, " ".join([*remarks, *islice(words, _MAX_REMARK_WORDS)])
 
 
 def _rate_hz(path: Path, text: str, count: int, usual_hz: tuple[float, ...]) -> float:

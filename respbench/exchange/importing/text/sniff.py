@@ -79,7 +79,10 @@ def sniff(
     else:
         first = _first_row(rows, contents, width, notes)
         titles, units = _header(path, sample, first, delimiter, contents[:width])
-    if not any(rows[:first]) or not titles:
+    if not preamble.titles and not titles and _numbers_the_columns(rows[first : first + 21]):
+        notes.append("Its first row only numbers the columns, and was left out.")
+        first += 1
+    elif not any(rows[:first]) or not titles:
         first = _past_torn_row(rows, first, width, notes) if not preamble.titles else first
     samples = [row for row in rows[first:] if any(map(_is_value, row)) and row[0][:2] != "# "]
     width = max(width, len(titles))
@@ -105,6 +108,16 @@ def _of_bounded_size(path: Path, sample: Chunk) -> Chunk:
         check_columns(path, cells if cells > 1 else len(longest.split()))
     sizes = accumulate(map(len, sample.lines))
     return sample._replace(lines=sample.lines[: max(sum(n < _SAMPLE_CHARACTERS for n in sizes), 3)])
+
+
+def _numbers_the_columns(rows: list[list[str]]) -> bool:
+    """Whether the first row is the 0, 1, 2 that pandas writes above columns without names."""
+    names = rows[0][rows[0][:1] == [""] :]
+    if not names or names != [str(number) for number in range(len(names))]:
+        return False
+    columns = list(zip_longest(*filter(None, rows), fillvalue=""))
+    has_index = columns[0][:3] == ("", "0", "1")
+    return has_index or any(looks_cut(column[0], column[1:]) for column in columns)
 
 
 def _past_torn_row(rows: list[list[str]], first: int, width: int, notes: list[str]) -> int:

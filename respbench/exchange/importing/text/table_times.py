@@ -144,14 +144,18 @@ class TableTimes:
 
     def _is_run_together(self, column: FileColumn) -> bool:
         """Whether it holds clock times without their colons, such as 101502.3."""
-        if not is_time_title(column.title) or column.unit or self._options.time_unit:
+        if column.unit or self._options.time_unit not in (None, "s"):
             return False
         texts = self._cells.texts(column.number - 1)
         if not texts or not all(map(_RUN_TOGETHER.fullmatch, texts)):
             return False
-        steps = np.diff(self._cells.first_values(column.number - 1))
-        leaps_at_each_minute = ((steps > 40) & (steps <= 41)).any() and np.median(steps) <= 1
-        return bool(leaps_at_each_minute or re.match(r"0\d{5}|\d{14}", texts[0]))
+        values = self._cells.first_values(column.number - 1)
+        steps = np.diff(values)
+        leaps = (steps > 40) & (steps <= 41) & (values[1:] % 100 < 1)
+        leaps_at_each_minute = leaps.any() and np.median(steps) <= 1
+        if is_time_title(column.title) and not self._options.time_unit:
+            return bool(leaps_at_each_minute or re.match(r"0\d{5}|\d{14}", texts[0]))
+        return bool(leaps_at_each_minute and steps.min() >= 0 and (steps > 0).sum() > 4)
 
     def _check_minutes(self, column: FileColumn, times: Floats) -> None:
         first = self._cells.first_text(column.number - 1)

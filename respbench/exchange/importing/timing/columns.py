@@ -35,6 +35,7 @@ _MIN_HZ, _MAX_HZ = 1.0, 60_000.0
 _TOO_SLOW_HZ = 0.5
 _COUNTED_IN = ("s", "ms", "us", "ns", "min")
 _RUN = re.compile(r"\b(run|data ?set|latest|series|trial|test|specimen)(?![^\W\d])|[\d#:_-]")
+_X_AXIS = re.compile(r"x([ _-]?(axis|values?))?")
 _MIN_UNNAMED_ROWS = 8
 
 
@@ -178,7 +179,8 @@ class TimeSearch:
             steps = self._steps(column)
             if len(steps) < _MIN_UNNAMED_ROWS or not self._rises(column):
                 continue
-            is_unnamed = column.title == f"column {column.number}" or folded(column.title) == "x"
+            is_axis = _X_AXIS.fullmatch(folded(column.title))
+            is_unnamed = column.title == f"column {column.number}" or is_axis
             is_steady = (steps > 0).mean() > 0.5 and (steps < 0).mean() < 0.01
             is_steady = is_steady and not self._is_counter(column)
             fits = self._unit_by_pace(column, named) if named else column is leading
