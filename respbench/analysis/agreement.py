@@ -130,6 +130,27 @@ def mean_error(errors: ArrayLike, subjects: ArrayLike | None = None) -> Estimate
     return _mean_size(x, clusters)
 
 
+def error_advantage(
+    rival_errors: ArrayLike, errors: ArrayLike, subjects: ArrayLike | None = None
+) -> Estimate:
+    """The rival's mean error less this one, on the same pairs.
+
+    A few large errors of the rival's make the difference's own interval reach too far down, so
+    its lower end is at least the gap between the two errors' intervals.
+    """
+    (rival, own), clusters, _ = _finite(subjects, rival_errors, errors)
+    lead = _mean(rival - own, clusters)
+    gap = _on_cube_root_scale(_mean(rival, clusters)).low - _mean_size(own, clusters).high
+    return lead._replace(low=gap) if gap > lead.low else lead
+
+
+def least_percent_error_answer(reference: Floats) -> float:
+    """The one answer whose mean percent error is least. It lies below the mean."""
+    values = np.sort(reference)
+    weights = np.cumsum(1 / values)
+    return float(values[np.searchsorted(weights, weights[-1] / 2)]) if len(values) else math.nan
+
+
 def percent_true(flags: ArrayLike, subjects: ArrayLike | None = None) -> Estimate:
     """The percentage that are true, with Clopper and Pearson's interval.
 
@@ -226,10 +247,15 @@ def _concordance(x: Floats, y: Floats, clusters: Indices) -> Estimate:
 
 def _mean_size(values: Floats, clusters: Indices) -> Estimate:
     """A few large errors make the mean, so its interval reaches further up than down."""
-    mean, low, high = _mean(values, clusters)
-    if not high > mean > 0:
-        return Estimate(mean, low, high)
-    return Estimate(mean, max(low, 0.0), mean * (1 + (high / mean - 1) / 3) ** 3)
+    found = _mean(values, clusters)
+    return Estimate(found.value, max(found.low, 0.0), _on_cube_root_scale(found).high)
+
+
+def _on_cube_root_scale(found: Estimate) -> Estimate:
+    mean, *ends = found
+    if not found.high > mean > 0:
+        return found
+    return Estimate(mean, *(mean * max(1 + (end / mean - 1) / 3, 0.0) ** 3 for end in ends))
 
 
 def _jackknife_sd_factor(values: Floats, clusters: Indices) -> float:

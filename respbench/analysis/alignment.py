@@ -80,13 +80,13 @@ def find_alignment(
         or abs(best.lag_s) <= period_s / 8
     ):
         return Alignment(best.sign, best.lag_s, best.correlation, kind)
+    # A velocity leads its volume by a quarter of a breath; an integrated volume trails it.
+    expected_s = rival.lag_s + (period_s if integrated else -period_s) / 4
     if rival.cost(period_s) < best.cost(period_s):
-        # A velocity leads its volume by a quarter of a breath; an integrated volume trails it.
-        expected_s = rival.lag_s + (period_s if integrated else -period_s) / 4
         same_sign = [peak for peak in peaks if peak.sign == rival.sign]
         best = min(same_sign, key=lambda peak: abs(peak.lag_s - expected_s), default=best)
     nearly_as_good = rival.correlation >= max(WEAKEST_CORRELATION, 0.9 * best.correlation)
-    if rival.sign == best.sign and nearly_as_good:
+    if rival.sign == best.sign and nearly_as_good and abs(best.lag_s - expected_s) < period_s / 2:
         kind = "effort" if integrated else "velocity"
     return Alignment(best.sign, best.lag_s, best.correlation, kind)
 

@@ -7,7 +7,7 @@ import numpy as np
 from respbench.analysis import Breaths
 from respbench.analysis.waveform import TimeSeries
 
-_NEAR_S = 1.0  # a time read off a plot is this close to the peak that is meant
+NEAR_S = 1.0  # a time read off a plot is this close to the peak that is meant
 _SAME_PEAK_S = 0.2
 _MAX_HALF_BREATH_S = 10.0
 _FIELDS = ("onset_s", "peak_s", "end_s", "amplitude", "exhaled", "whole")
@@ -29,7 +29,7 @@ def _removed(breaths: Breaths, time_s: float, volume: TimeSeries) -> Breaths | N
         return None
     i = int(np.argmin(np.abs(breaths.peak_s - time_s)))
     is_inside = breaths.onset_s[i] <= time_s <= breaths.end_s[i]
-    if not (is_inside or abs(breaths.peak_s[i] - time_s) <= _NEAR_S):
+    if not (is_inside or abs(breaths.peak_s[i] - time_s) <= NEAR_S):
         return None
     rest = breaths.select(np.arange(len(breaths)) != i)
     # A false peak splits a real breath, so its rise or its fall goes back to that neighbour.

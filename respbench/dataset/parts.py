@@ -1,5 +1,6 @@
 """One archive of a run, open, with its corrections applied."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -33,7 +34,7 @@ class Part:
     def __init__(self, archive: "Archive", corrected: Corrected, first: "Part | None") -> None:
         self.archive = archive
         self.corrected = corrected
-        self.failed_edits: dict[str, None] = {}
+        self._failures: dict[tuple[str, BreathEdit], tuple[int, str]] = {}
         self._first = first
         self._computed = dict(corrected.computed)
         self._own = corrected.all_channels()
@@ -65,21 +66,34 @@ class Part:
         own = (s for key in (EVERY_CHANNEL, name) for s in self.corrected.excluded.get(key, ()))
         return list(dict.fromkeys([*own, *(s for each in inputs for s in self.excluded(each))]))
 
-    def breath_edits(self, name: str) -> list[BreathEdit]:
+    def breath_edits(
+        self, name: str, start_s: float = -math.inf, stop_s: float = math.inf
+    ) -> list[BreathEdit]:
         """A bridge's ohms, which an analysis makes unasked, go by their input's name and edits."""
         inputs = self._computed[name].inputs if name in self._computed else ()
         is_unlisted = len(inputs) == 1 and name not in self.channels
         inherited = self.breath_edits(inputs[0]) if is_unlisted else []
-        return [*inherited, *self.corrected.breath_edits.get(name, ())]
+        every = [*inherited, *self.corrected.breath_edits.get(name, ())]
+        return [edit for edit in every if start_s <= edit.time_s < stop_s]
 
     def kept_answers(self) -> list[Answer]:
         """Those given outside the steps, or in a step that was done."""
         kept = {NO_STEP, *(step.id for step in self.corrected.steps if step.outcome == "done")}
         return [answer for answer in self.corrected.answers if answer.step in kept]
 
-    def note_failed_edit(self, name: str, edit: BreathEdit, cause: str) -> None:
-        text = f"{self.archive.path.name}: {name} has {cause} at {edit.time_s:g} s"
-        self.failed_edits[text] = None
+    @property
+    def failed_edits(self) -> list[str]:
+        return [
+            f"{self.archive.path.name}: {name} has {cause} at {edit.time_s:g} s"
+            for (name, edit), (_, cause) in self._failures.items()
+            if cause
+        ]
+
+    def note_edit(self, name: str, edit: BreathEdit, failure: str, sign: int = 1) -> None:
+        """`failure` is empty if the edit was made. Once a channel has been turned over, that is
+        the way up in which it is reported, and in which its edits count."""
+        if sign <= self._failures.get((name, edit), (1, ""))[0]:
+            self._failures[name, edit] = sign, failure
 
     def _note_idle_edits(self) -> None:
         """Those in a place where breaths are never looked for."""
@@ -88,9 +102,9 @@ class Part:
             kind = self._own[name].kind if name in self._own else "acceleration"
             for edit in edits:
                 if kind not in KINDS_WITH_BREATHS:
-                    self.note_failed_edit(name, edit, f"the kind {kind}, and so no breath")
+                    self.note_edit(name, edit, f"the kind {kind}, and so no breath")
                 elif not any(step.start_s <= edit.time_s < step.stop_s for step in done):
-                    self.note_failed_edit(name, edit, "no step that is analysed")
+                    self.note_edit(name, edit, "no step that is analysed")
 
     def _own_info(self, name: str) -> SignalInfo:
         if name not in self._own and are_axes(name, self._own):

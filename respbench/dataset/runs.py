@@ -131,28 +131,29 @@ class Step:
         """The breaths in the overview. A `sign` of -1 is for a channel that is upside down."""
         return self.remembered(
             ("breaths", channel, sign),
-            lambda: self.breaths_in(channel, sign * self.overview(channel).trace.samples, sign > 0),
+            lambda: self._breaths(channel, sign * self.overview(channel).trace.samples, sign),
         )
 
     def breaths_in(self, channel: str, samples: Floats, notes_failures: bool = False) -> Breaths:
         """By the same rules and with the same edits, in a changed copy of the overview's trace."""
+        return self._breaths(channel, samples, 1 if notes_failures else None)
+
+    def _breaths(self, channel: str, samples: Floats, noted_sign: int | None) -> Breaths:
         trace = self.overview(channel).trace
         if trace.kind not in KINDS_WITH_BREATHS:
             raise NotMeasurableError(f"'{channel}' is of kind {trace.kind}, so it has no breaths")
-
-        def note_failure(edit: BreathEdit) -> None:
-            cause = "a peak already, or no signal" if edit.adds else "no breath"
-            if notes_failures:
-                self.part.note_failed_edit(channel, edit, cause)
-
-        edits = [
-            e for e in self.part.breath_edits(channel) if self.start_s <= e.time_s < self.stop_s
-        ]
+        edits = self.part.breath_edits(channel, self.start_s, self.stop_s)
+        failed: list[BreathEdit] = []
         kind = "effort" if trace.kind == "position" else trace.kind
         trace = replace(trace, samples=samples, kind=kind)
         excluded = self.part.excluded(channel)
         span, depth = (self.start_s, self.stop_s), partial(self._depth_elsewhere, channel)
-        return find_breaths(trace, *span, excluded, edits, note_failure, depth)
+        breaths = find_breaths(trace, *span, excluded, edits, failed.append, depth)
+        if noted_sign is not None:
+            for edit in edits:
+                cause = "a peak already, or no signal" if edit.adds else "no breath"
+                self.part.note_edit(channel, edit, cause if edit in failed else "", noted_sign)
+        return breaths
 
     def _depth_elsewhere(self, channel: str) -> float:
         """Zero for a step with settings: a stage or a metronome may ask for fast, small breaths."""

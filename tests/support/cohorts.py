@@ -68,7 +68,7 @@ def _estimates(x, y, found, who):
         "lower limit": both.lower_limit,
         "upper limit": both.upper_limit,
         "MAE": both.mae,
-        "advantage": agreement.mean_estimate(np.abs(20 - y) - np.abs(x - y), who),
+        "advantage": agreement.error_advantage(np.abs(20 - y), np.abs(x - y), who),
         "concordance": both.concordance,
         "proportional bias": both.proportional_bias,
         "share": agreement.percent_true(found, who),

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 from respbench.analysis.volume_models import MIN_TO_TELL_APART
+from respbench.config.schema import REFERENCE_UNITS
 from respbench.reports.model import Grade, GradedWarning
 from respbench.sections.agreement.counting import Tally
 from respbench.sections.agreement.drift import DRIFT_PERCENT
@@ -14,7 +15,8 @@ from respbench.sections.agreement.pooling import Pool, Sample, Sensors
 from respbench.sections.agreement.stretches import view_command
 from respbench.sections.common.labels import some_of
 
-_LOW_COVERAGE_PERCENT = 80.0
+LOW_COVERAGE_PERCENT = 80.0
+_LONG_LAG_S = 1.0
 _SMALL_RATE_ERROR_PER_MIN = 0.5  # paced breathing is guessed better than any sensor can see it
 _MANY_BREATHS = 0.1  # as a share of the reference's
 
@@ -87,11 +89,17 @@ def about_accuracy(findings: Findings) -> Iterator[GradedWarning]:
         ),
         _LOOK,
     )
+    if not any(pool.offered for pool in findings.rates):
+        yield from _about(
+            "The reference has a rate in no whole window, so no rate was compared",
+            (tally.phase for tally in findings.tallies if tally.reference_breaths),
+            "Record longer steps, or set a 'window' that fits in a step and holds two breaths.",
+        )
     yield from _about_breaths(findings.tallies)
     low = defaultdict(list)
     for what, found in (("rates", findings.rates), ("volumes", findings.volumes)):
         for pool in found:
-            if pool.coverage_percent < _LOW_COVERAGE_PERCENT:
+            if pool.coverage_percent < LOW_COVERAGE_PERCENT:
                 low[_place(pool)].append(f"{pool.coverage_percent:.0f}% of {what}")
     yield from _about(
         "Coverage is low, and the errors count only the answers that were given",
@@ -112,19 +120,25 @@ def about_accuracy(findings: Findings) -> Iterator[GradedWarning]:
 
 
 def _about_volumes(volumes: Sequence[Pool]) -> Iterator[GradedWarning]:
-    worse, unclear = [], []
+    worse, unclear, fixed = [], [], []
     for pool in volumes:
         sensor, baseline = pool.mae_percent.value, pool.baseline_percent.value
         text = f"{_place(pool)} (error {sensor:.1f}% against {baseline:.1f}%"
         if sensor >= baseline:
             worse.append(f"{text})")
-        elif pool.n and not (advantage := pool.advantage_percent).excludes_zero:
+        elif pool.n and not (advantage := pool.advantage_percent).low > 0:
             interval = f"95% CI of the difference {advantage.low:.1f} to {advantage.high:.1f}"
             unclear.append(f"{text}; {interval if advantage.low <= 0 else 'too few for a CI'})")
+        elif sensor >= pool.fixed_mae_percent:
+            fixed.append(
+                f"{_place(pool)} (error {sensor:.1f}% against {pool.fixed_mae_percent:.1f}%)"
+            )
     finding = "Tidal volume is no better than with no sensor, guessing the calibration's mean"
     yield from _about(finding, worse, _VARY_THE_DEPTH)
     finding = "Tidal volume's lead over a guess made with no sensor could be chance"
     yield from _about(finding, unclear, f"Record for longer, or more people. {_VARY_THE_DEPTH}")
+    finding = "Tidal volume beats the calibration's mean, but not the best fixed answer"
+    yield from _about(finding, fixed, _VARY_THE_DEPTH)
 
 
 def _about_breaths(tallies: Sequence[Tally]) -> Iterator[GradedWarning]:
@@ -166,9 +180,12 @@ def _about_breaths(tallies: Sequence[Tally]) -> Iterator[GradedWarning]:
         "grave",
     )
     seen = [tally for tally in tallies if tally.reference_breaths]
+    fewest = {
+        t.phase: t.reference_breaths for t in sorted(seen, key=lambda t: -t.reference_breaths)
+    }
     yield from _about(
         "Every figure, the coverage included, rests on a handful of breaths",
-        (f"{t.phase} ({t.reference_breaths})" for t in seen if t.reference_breaths < MIN_BREATHS),
+        (f"{phase} ({count})" for phase, count in fewest.items() if count < MIN_BREATHS),
         _LONGER,
     )
     yield from _about(
@@ -177,7 +194,7 @@ def _about_breaths(tallies: Sequence[Tally]) -> Iterator[GradedWarning]:
         (
             f"{tally.phase} (usable for {tally.watched_percent:.0f}%)"
             for tally in seen
-            if tally.watched_percent < _LOW_COVERAGE_PERCENT
+            if tally.watched_percent < LOW_COVERAGE_PERCENT
         ),
         "Look at the reference's trace. If it was meant to cover only part, give that part a step.",
     )
@@ -228,15 +245,33 @@ def _about_alignments(measured: AgreementResult) -> Iterator[GradedWarning]:
         else:
             # Which way an accelerometer swings depends on how it was put on.
             if found.sign < 0 and "acceleration" not in (kind, measured.kinds[reference]):
-                text = f"{channel} is reversed against {reference}, and was turned over"
-                remedy = "Invert whichever falls on inspiration, in the rig file or on import."
-                yield GradedWarning(text, remedy, "note")
+                yield _about_reversal(channel, measured)
             if found.behaves_like != kind:
                 yield GradedWarning(
                     f"{channel} is declared {kind} but behaves like {found.behaves_like}, unless "
                     "its clock is out, and was analysed as declared",
                     "If the kind is wrong, change it in a corrections file.",
                 )
+            elif abs(found.lag_s) > _LONG_LAG_S and "co2" not in (kind, measured.kinds[reference]):
+                way = "later" if found.lag_s > 0 else "earlier"
+                yield GradedWarning(
+                    f"{channel} is over {_LONG_LAG_S:g} s {way} than {reference}, and the figures "
+                    "do not count that against it",
+                    "Quote the lag with them. It is in the table of signs and lags.",
+                    "note",
+                )
+
+
+def _about_reversal(channel: str, measured: AgreementResult) -> GradedWarning:
+    text = f"{channel} is reversed against {measured.reference}, and was turned over"
+    remedy = (
+        "Invert whichever falls on inspiration: in the rig file, on import, or with 'gain: -1' in "
+        "a corrections file. Until then, exports and `load` give it as recorded."
+    )
+    if measured.kinds[measured.reference] in (*REFERENCE_UNITS, "co2"):
+        return GradedWarning(text, remedy, "note")
+    # The section on breaths does not know a reference that only this one names.
+    return GradedWarning(f"{text} for agreement alone, not in the tables of breaths", remedy)
 
 
 def _about_clocks(results: Results) -> Iterator[GradedWarning]:

@@ -51,12 +51,11 @@ def _differs(now: Cell | None, before: Cell | None) -> bool:
 
 
 def with_unedited(headlines: Sequence[Headline], unedited: Sequence[Headline]) -> list[Headline]:
-    before = {each.label: each.value for each in unedited}
     return [
-        replace(each, unedited=old)
-        if isinstance(old := before.get(each.label), float) and _differs(each.value, old)
+        replace(each, unedited=old.value)
+        if isinstance(old.value, float) and _differs(each.value, old.value)
         else each
-        for each in headlines
+        for each, old in zip(headlines, unedited, strict=True)
     ]
 
 

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from respbench.analysis.agreement import Estimate, percent_true
-from respbench.analysis.descriptive import known_mean
 from respbench.reports.model import Limit, Missing, number_or_missing
 from respbench.sections.agreement.counting import Tally
 from respbench.sections.agreement.findings import Findings
@@ -34,13 +33,15 @@ _TOO_WIDE = (
 _ERROR_TOO_WIDE = (
     "Its 95% confidence interval reaches past the limit. Add subjects, or record for longer."
 )
+_GUESSABLE = (
+    "The best fixed guess, with no sensor, would meet it too, and the sensor is not shown to beat "
+    "that guess."
+)
 _VARY_THE_RATE = (
-    "A guess made with no sensor would meet it too, and the sensor is not shown to beat that "
-    "guess. Vary the rate: add steps at other paces, or let the subject breathe freely."
+    f"{_GUESSABLE} Vary the rate: add steps at other paces, or let the subject breathe freely."
 )
 _VARY_THE_DEPTH = (
-    "A guess made with no sensor would meet it too, and the sensor is not shown to beat that "
-    "guess. Vary the depth: ask for shallow, usual and deep breaths throughout each phase."
+    f"{_GUESSABLE} Vary the depth: ask for shallow, usual and deep breaths throughout each phase."
 )
 _SILENT = (
     "The sensor missed most of the breaths, and one that shows nothing makes no errors. Look at "
@@ -93,22 +94,21 @@ def _beside_no_sensor(
 
 
 def _follows_timing(rates: Pool, tally: Tally) -> bool:
-    """Whether the sensor beats guessing one rate for each whole run: in most of the intervals
+    """Whether the sensor beats the best fixed rate for each whole run: in most of the intervals
     between breaths, by more than chance, and in the windows' mean error."""
-    guesses = defaultdict(list)
-    for sample in rates.samples:
-        guesses[sample.facts.number].append(sample.guess)
-    guess = {run: known_mean(own) for run, own in guesses.items()}
-    errors = [np.abs(guess[s.facts.number] - s.reference[s.answered]) for s in rates.samples]
-    if rates.mae.value >= known_mean(np.concatenate(errors)):
+    if rates.mae.value >= rates.fixed_mae:
         return False
-    closer = []
+    by_run = defaultdict(list)
     for facts, sensor in tally.sensors:
         for step in sensor.steps:
-            true_s, own_s = np.diff(step.matching.reference_s), np.diff(step.matching.partner_s)
-            guess_s = 60 / guess[facts.number] if guess[facts.number] > 0 else known_mean(true_s)
-            closer.append((np.abs(own_s - true_s) < np.abs(guess_s - true_s))[np.isfinite(own_s)])
-    flags = np.concatenate(closer)
+            both_s = np.diff([step.matching.reference_s, step.matching.partner_s])
+            by_run[facts.number].append(both_s[:, np.isfinite(both_s[1])])
+    flags = [
+        closer
+        for true_s, own_s in map(np.hstack, by_run.values())
+        if len(true_s)
+        for closer in np.abs(own_s - true_s) < np.abs(np.median(true_s) - true_s)
+    ]
     return percent_true(flags, np.zeros(len(flags))).low > 50
 
 
@@ -144,7 +144,7 @@ def _of_rate(limits: AgreementLimits, pool: Pool, tally: Tally) -> Iterator[_Jud
     if (bound := limits.max_rate_mae_per_min) is not None:
         doubt = _RATE_IN_A_PAUSE if tally.invented else ""
         limit = _error(tally, "rate MAE", pool.mae, bound, "/min", doubt)
-        yield _Judged(limit, not pool.baseline.value > bound)
+        yield _Judged(limit, not pool.fixed_mae > bound)
     if (bound := limits.min_coverage_percent) is not None:
         # The evidence is the breaths in the windows, of which a short step has many.
         each = max(len(pool.samples), tally.reference_breaths) // max(pool.offered, 1)
@@ -162,8 +162,8 @@ def _of_volume(limits: AgreementLimits, pool: Pool | None, tally: Tally) -> Iter
             reason = "volume is judged only against a flow or volume reference, and not of co2"
             yield _Judged(replace(limit, value=Missing(reason)), True, is_volume=True)
         else:
-            guess_meets = not pool.baseline_percent.value > bound
-            doubt = _VARY_THE_DEPTH if guess_meets and not pool.advantage_percent.low > 0 else ""
+            guess_meets = not pool.fixed_mae_percent > bound
+            doubt = _VARY_THE_DEPTH if guess_meets and not pool.follows_depth else ""
             limit = _error(tally, "volume MAE", pool.mae_percent, bound, "%", doubt)
             yield _Judged(limit, guess_meets, is_volume=True)
     if pool and (bound := limits.min_coverage_percent) is not None:

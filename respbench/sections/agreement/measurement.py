@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from respbench.sections.agreement.detection import (
     StepComparison,
 )
 from respbench.sections.agreement.options import AgreementOptions
+from respbench.sections.agreement.two_sites import summed_as_edited
 from respbench.sections.common import comparison
 from respbench.sections.common.comparison import Phase, Recorded
 
@@ -32,6 +34,11 @@ _MIN_SPANNED = 0.4  # under a half, which one peak across an edge can cost in sl
 _NO_BTPS = GradedWarning(
     "Volumes are not at BTPS, for want of the room's conditions",
     "Give the answers room_temperature, room_pressure and room_humidity in a corrections file.",
+)
+_MAX_OVERLAP_S = 1.0
+_OVERLAP = GradedWarning(
+    "Steps overlap, so pooled figures count some breaths twice and look surer than they are",
+    "Name steps that do not overlap under 'steps'.",
 )
 
 
@@ -114,6 +121,7 @@ def _measure(run: Run, options: AgreementOptions, method: Method) -> AgreementRe
         raise NotMeasurableError("none of its steps was done")
     btps = comparison.room_btps_factor(run) if options.btps else 1.0
     cautions = [] if btps else [_NO_BTPS]
+    cautions += [_OVERLAP] if _steps_overlap(phases) else []
     needed = dict.fromkeys((*sensors, *sites))
     alignments = {name: comparison.align(phases, name) for name in needed}
     scales = {name: channels.amplitude_scale(run, name, phases, cautions) for name in needed}
@@ -127,6 +135,14 @@ def _measure(run: Run, options: AgreementOptions, method: Method) -> AgreementRe
     kinds = {name: reader.kind(name) for name in (reference, *needed)}
     excerpts = {name: detection.typical_and_worst(own) for name, own in reader.compared.items()}
     return AgreementResult(reference, found, alignments, kinds, cautions, excerpts)
+
+
+def _steps_overlap(phases: Sequence[Phase]) -> bool:
+    steps = (step for phase in phases for step in phase.steps)
+    return any(
+        a.part is b.part and min(a.stop_s, b.stop_s) - max(a.start_s, b.start_s) > _MAX_OVERLAP_S
+        for a, b in combinations(steps, 2)
+    )
 
 
 class _AgreementReader:
@@ -171,7 +187,10 @@ class _AgreementReader:
     ) -> SensorInPhase:
         sites = [comparison.read_aligned(phase, name, self._alignments[name]) for name in scales]
         by_step = list(zip(*sites, strict=True))
-        both = [comparison.summed(*pair) for pair in zip(phase.steps, by_step, strict=True)]
+        both = [
+            summed_as_edited(step, dict(zip(scales, pair, strict=True)), self._alignments)
+            for step, pair in zip(phase.steps, by_step, strict=True)
+        ]
         rises = [
             comparison.site_amplitudes(recorded.breaths, pair)
             for recorded, pair in zip(both, by_step, strict=True)

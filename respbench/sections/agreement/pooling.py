@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import SupportsFloat
 
 import numpy as np
 
@@ -13,8 +14,9 @@ from respbench.analysis.agreement import (
     Agreement,
     Estimate,
     bland_altman,
+    error_advantage,
+    least_percent_error_answer,
     mean_error,
-    mean_estimate,
     percent_error,
     percent_true,
 )
@@ -57,6 +59,7 @@ class Pool:
         self.reference = np.concatenate([s.reference[s.answered] for s in samples])
         self.guess = np.repeat([sample.guess for sample in samples], counts)
         self.subjects = _each_ones_subject([sample.facts for sample in samples], counts)
+        self._runs = np.repeat([sample.facts.number for sample in samples], counts)
         self.offered = sum(len(sample.reference) for sample in samples)
 
     @property
@@ -100,7 +103,29 @@ class Pool:
     @cached_property
     def advantage_percent(self) -> Estimate:
         """The baseline's error less the sensor's, breath by breath."""
-        return self._mean(mean_estimate, self._percent(self.guess) - self._percent(self.measured))
+        return self._mean(error_advantage, self._percent(self.guess), self._percent(self.measured))
+
+    @cached_property
+    def fixed_mae(self) -> float:
+        """The least that a sensor could score by giving one answer throughout each run."""
+        return self._mean_error(np.abs(self._fixed(np.median) - self.reference)).value
+
+    @cached_property
+    def fixed_mae_percent(self) -> float:
+        return self._mean_error(self._percent(self._fixed(least_percent_error_answer))).value
+
+    @cached_property
+    def follows_depth(self) -> bool:
+        """Percent errors favour low answers, so a sensor that merely loses gain beats the
+        calibration's mean. It cannot beat the best fixed answer."""
+        fixed, own = map(self._percent, (self._fixed(least_percent_error_answer), self.measured))
+        return self.advantage_percent.low > 0 and self._mean(error_advantage, fixed, own).low > 0
+
+    def _fixed(self, best: Callable[[Floats], SupportsFloat]) -> Floats:
+        answers = np.empty(self.n)
+        for run in np.unique(self._runs):
+            answers[self._runs == run] = float(best(self.reference[self._runs == run]))
+        return answers
 
     def _percent(self, answers: Floats) -> Floats:
         return np.asarray(100 * np.abs(answers / self.reference - 1))
@@ -108,11 +133,11 @@ class Pool:
     def _mean_error(self, errors: Floats) -> Estimate:
         return self._mean(mean_error, errors)
 
-    def _mean(self, estimate: Callable[..., Estimate], values: Floats) -> Estimate:
+    def _mean(self, estimate: Callable[..., Estimate], *values: Floats) -> Estimate:
         if self.as_published and self.subject_count > 1:
             _, subject = np.unique(self.subjects, return_inverse=True)
-            return estimate(np.bincount(subject, values) / np.bincount(subject))
-        return estimate(values, self.subjects)
+            return estimate(*(np.bincount(subject, own) / np.bincount(subject) for own in values))
+        return estimate(*values, self.subjects)
 
 
 def _each_ones_subject(runs: Sequence[RunFacts], counts: Sequence[int]) -> Indices:
@@ -140,9 +165,9 @@ def rate_samples(sensors: Sensors, *, as_published: bool = False) -> list[Sample
             reference = rates.reference[offered]
             share = sensor.training.sum() / max(len(sensor.training), 1)
             early = reference[: max(1, round(share * len(reference)))]
-            samples.append(
-                Sample(facts, sensor, rates.sensor[offered], reference, guess=known_mean(early))
-            )
+            # With one window the guess would be the very rate that it is judged on.
+            guess = known_mean(early) if len(reference) > 1 else math.nan
+            samples.append(Sample(facts, sensor, rates.sensor[offered], reference, guess=guess))
     return samples
 
 

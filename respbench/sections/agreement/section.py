@@ -120,9 +120,10 @@ def _headlines(findings: Findings) -> list[Headline]:
     channels, headlines = findings.channels[:_MAX_HEADLINES], []
     for channel in channels:
         rates, volumes, tally = findings.over_all_phases(channel)
-        own = [("rate error", rates.mae, "/min", rates.baseline.value)]
+        own = [(_answered("rate error", rates), rates.mae, "/min", rates.baseline.value)]
         if volumes:
-            own.append(("volume error", volumes.mae_percent, "%", volumes.baseline_percent.value))
+            label = _answered("volume error", volumes)
+            own.append((label, volumes.mae_percent, "%", volumes.baseline_percent.value))
         own.append(("breaths found", tally.sensitivity, "%", tally.baseline_percent))
         own.append(("breaths that are real", tally.precision, "%", tally.baseline_percent))
         headlines += [
@@ -130,6 +131,12 @@ def _headlines(findings: Findings) -> list[Headline]:
             for label, found, unit, baseline in own[: max(_MAX_HEADLINES // len(channels), 2)]
         ]
     return headlines[:_MAX_HEADLINES]
+
+
+def _answered(label: str, pool: pooling.Pool) -> str:
+    """An error that speaks for only part of the recording must not be quoted without that."""
+    is_low = 0 < pool.coverage_percent < cautions.LOW_COVERAGE_PERCENT
+    return f"{label} at {pool.coverage_percent:.0f}% coverage" if is_low else label
 
 
 def _headline(label: str, found: Estimate, unit: str, baseline: float) -> Headline:

@@ -66,9 +66,14 @@ def applies(run: Run) -> bool:
 def measure(run: Run, options: BreathsOptions, method: Method) -> BreathsResult:
     channels = list(dict.fromkeys(options.channels or run.channels_of_kind(*BREATHING_KINDS)))
     steps = comparison.steps_by_phase(run, options.steps)
+    if not channels and (axes := run.channels_of_kind("acceleration")):
+        raise NotMeasurableError(
+            "an accelerometer is searched for breaths only if it is named. Give this analysis "
+            f"'channels: [{'+'.join(axes[:3])}]'"
+        )
     if not (channels and steps):
         raise NotMeasurableError("no step with a breathing channel was done")
-    reference = comparison.find_reference(run)
+    reference = comparison.find_reference(run) or next(iter(run.channels_of_kind("co2")), None)
     phases = comparison.read_phases(run, reference, options.steps) if reference else []
     seen: list[tuple[ChannelInStep, Recorded]] = []
     turned_over = []
