@@ -20,6 +20,14 @@ LOGS = {
     ),
     "celsius in ascii": (each("{clock} -> T = 21.5*C  P = {v} Pa"), ["T [*C]", "P [Pa]"]),
     "an unknown unit": (each("{clock} -> air: 40 RH, belt: {v}"), ["air", "belt"]),
+    "labels that several lines share": (
+        each("{clock} -> Acceleration X: 1, Y: 2\n{clock} -> Rotation X: 3, Y: {v}\n{clock} -> "),
+        ["Acceleration X", "Acceleration Y", "Rotation X", "Rotation Y"],
+    ),
+    "numbered sensors": (
+        each("{clock} -> Belt 0: R: 1 ohm raw: 2\n{clock} -> Belt 1: R: 3 ohm raw: {v}"),
+        ["Belt 0: R [ohm]", "Belt 0: raw", "Belt 1: R [ohm]", "Belt 1: raw"],
+    ),
     "esp-idf": (each("\x1b[0;32mI ({ms}) adc: raw={v}\x1b[0m"), ["raw"]),
     "zephyr": (each("[{clock},250] <inf> main: raw {v}"), ["raw"]),
     "a count and a colon": (each("{t:.2f}: {v}"), ["column 2"]),
@@ -65,6 +73,13 @@ def test_signals_printed_on_lines_of_their_own_are_pointed_out(tmp_path):
     mixed, plain = (previewed(tmp_path, each(f), rate=20) for f in ("1111\n{v}\n{k}", "{v}"))
     assert "mixes 3 signals" in " ".join(mixed.notes)
     assert not plain.notes
+    headed = previewed(tmp_path, each("Accel\nX: {k} Y: {k}\nGyro\nX: {v} Y: {v}"), rate=20)
+    assert "mixes 2 signals" in " ".join(headed.notes)
+
+
+def test_a_state_before_the_labels_does_not_split_a_signal(tmp_path):
+    text = "".join(f"{'in' if v > 500 else 'out'} chest: 1 belly: {v}\n" for v in SIGNAL)
+    assert previewed(tmp_path, text, rate=20).channels["belly"].first_samples.tolist() == SIGNAL
 
 
 def test_a_long_labelled_line_keeps_its_first_number(tmp_path):

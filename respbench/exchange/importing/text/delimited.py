@@ -155,9 +155,12 @@ class DelimitedText:
 
     def _warn_of_turns(self, columns: Sequence[FileColumn]) -> None:
         """Hum looks just the same, so the rows cannot safely be sorted."""
-        if len(columns) == 1 and (count := self._cells.round_length(columns[0].number - 1)):
+        lengths = {c: self._cells.round_length(c.number - 1) for c in columns if not c.is_spare}
+        mixed = [column for column, length in lengths.items() if length]
+        if 2 * len(mixed) > len(lengths):
+            count = lengths[mixed[0]]
             self._notes.append(
-                f"Column {listing(columns)} comes round every {count} rows. Unless that is hum or "
+                f"Column {listing(mixed)} comes round every {count} rows. Unless that is hum or "
                 f"its own rhythm, it mixes {count} signals: print them on one line, or label each."
             )
 

@@ -80,7 +80,7 @@ class CellReadings:
     def round_length(self, position: int) -> int:
         """After how many rows its values come round, if it is smooth only from round to round."""
         values = self.first_values(position)
-        values = values[np.isfinite(values)]
+        values = values[abs(values) < 1e100]  # no gaps, and nothing whose sums overflow
         lags = range(1, min(_MAX_TURNS, len(values) // 8) + 1)
         steps = [float(abs(values[lag:] - values[:-lag]).mean()) for lag in lags]
         return next((lag for lag in lags if 10 * steps[lag - 1] < steps[0]), 0)

@@ -7,6 +7,7 @@ the columns. The lines are then rewritten as a plain table.
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -118,15 +119,12 @@ class _Rewriter:
     def __init__(self, decimal: str, top: Sequence[str]) -> None:
         self.decimal = decimal
         self.notes: list[str] = []
+        self._headings: dict[str, str] = {}
         parsed = [self._parse(line) for line in top]
-        counts = Counter(line.form for line in parsed if line.cells)
-        least = max(min(3, len(parsed) // 2), _FEWEST_SHARE * counts.total())
-        common = [form for form, count in counts.most_common() if count >= least]
-        self._forms = {
-            form
-            for form in common
-            if not any(counts[o] > 3 * counts[form] and _is_torn_from(form, o) for o in common)
-        }
+        if headings := _headings(parsed):
+            self._headings = headings
+            parsed = [self._parse(line) for line in top]
+        self._forms = _usual_forms(parsed)
         whole = [line for line in parsed if line.form in self._forms]
         self.keys = list(dict.fromkeys(key for line in whole for key in line.form))
         self._is_stamped = 2 * sum(bool(line.stamp) for line in whole) > len(whole)
@@ -194,6 +192,8 @@ class _Rewriter:
                 not is_unit and re.match(r"[A-Za-z]+\d", rest)
             ):
                 continue  # part of a label, such as `Sensor 2:`, or of a code, such as 1F4
+            if words and cells and (heading := self._headings.get(next(iter(cells))[0])):
+                words = f"{heading} {words}"
             label, place = (words, 0) if words else (label, place + 1)
             if is_unit and re.match(r" [-+]?\d", body[match.end() :]) and words and " " in match[0]:
                 is_unit = body[: match.start()].rstrip()[-1] in ":="  # else it is the next label
@@ -252,6 +252,30 @@ class _Rewriter:
     def _count(self, fate: str, line: _Line) -> None:
         self._unread[fate] += 1
         self._examples.setdefault(fate, line.text[:40])
+
+
+def _usual_forms(parsed: Sequence[_Line]) -> set[tuple[Key, ...]]:
+    counts = Counter(line.form for line in parsed if line.cells)
+    least = max(min(3, len(parsed) // 2), _FEWEST_SHARE * counts.total())
+    common = [form for form, count in counts.most_common() if count >= least]
+    return {
+        form
+        for form in common
+        if not any(counts[o] > 3 * counts[form] and _is_torn_from(form, o) for o in common)
+    }
+
+
+def _headings(parsed: Sequence[_Line]) -> dict[str, str]:
+    """By a line's first label, what tells its others apart: `Gyro` in `Gyro X: 1, Y: 2`."""
+    usual = _usual_forms(parsed)
+    forms = [line.form for line in parsed if line.form in usual]
+    if sum(a == b for a, b in pairwise(forms)) > 0.1 * len(forms):
+        return {}  # the lines do not take turns, so their first words tell of a state
+    pairs = {(form[0][0], label) for form in usual for label, _ in form[1:]}
+    uses = Counter(label for _, label in pairs)
+    stems = {first: first.rpartition(" ")[0] for first, label in pairs if uses[label] > 1}
+    are_distinct = all(stems.values()) and len(set(stems.values())) == len(stems)
+    return stems if are_distinct else {first: first for first in stems}
 
 
 def _label(text: str) -> str:
