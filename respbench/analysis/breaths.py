@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from respbench.analysis.arrays import Bools, Floats, block_means, runs, short_runs
+from respbench.analysis.arrays import Bools, Floats, Indices, block_means, runs, short_runs
 from respbench.analysis.breath_shape import Shapes, leftover_drift, measure_shapes
 from respbench.analysis.conditioning import Conditioned, condition
 from respbench.analysis.rhythm import find_rhythm
@@ -169,17 +169,23 @@ def _find_shapes(clean: Conditioned, *, is_gas: bool) -> tuple[Shapes | None, Bo
         if len(turns) < 3:
             continue
         turns = (turns + part.start) * step - start
-        places = np.arange(start, stop, dtype=np.float64)
-        smooth = np.interp(places, centres[part], fine[part])
-        drift = leftover_drift(smooth, turns) if clean.integrated else 0.0
+        level = volume[start:stop]
+        smooth = np.interp(np.arange(start, stop, dtype=np.float64), centres[part], fine[part])
+        if clean.integrated:
+            level, smooth = _without_drift(level, smooth, turns)
         onset, peak, end, rise, fall, whole = measure_shapes(
-            volume[start:stop] - drift, smooth - drift, turns, rate_hz, is_gas=is_gas
+            level, smooth, turns, rate_hz, is_gas=is_gas
         )
         found.append(Shapes(onset + start, peak + start, end + start, rise, fall, whole))
     if not found:
         return None, noisy
     shapes = Shapes._make(map(np.concatenate, zip(*found, strict=True)))
     return _real(shapes, clean, noisy), noisy
+
+
+def _without_drift(volume: Floats, smooth: Floats, turns: Indices) -> tuple[Floats, Floats]:
+    drift = leftover_drift(smooth, turns)
+    return volume - drift, smooth - drift
 
 
 def _real(shapes: Shapes, clean: Conditioned, noisy: Bools) -> Shapes | None:

@@ -55,11 +55,14 @@ def _code_page(sample: bytes) -> str:
         omega = re.escape("Ω".encode(encoding))
         if re.search(rb"(?:\d ?|[(\[])[kM]?%b(?![\w\x80-\xff])" % omega, sample):
             return encoding
+    # Central Europe's ą, ł and ż are the West's ¹, ³ and ¿, which stand within no word but m³.
+    is_central = re.search(rb"[A-Za-ln-z][\xa3\xa5\xaf\xb3\xb9\xbf]+[a-z]", sample)
+    encoding = "cp1250" if is_central else "cp1252"
     try:
-        sample.decode("cp1252")
+        sample.decode(encoding)
     except UnicodeDecodeError:
         return "latin-1"
-    return "cp1252"
+    return encoding
 
 
 def spreadsheet_text(text: str) -> str:

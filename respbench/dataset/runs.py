@@ -129,10 +129,12 @@ class Step:
 
     def breaths(self, channel: str, sign: int = 1) -> Breaths:
         """The breaths in the overview. A `sign` of -1 is for a channel that is upside down."""
-        return self.remembered(
-            ("breaths", channel, sign),
-            lambda: self._breaths(channel, sign * self.overview(channel).trace.samples, sign),
-        )
+
+        def find() -> Breaths:
+            samples = self.overview(channel).trace.samples
+            return self._breaths(channel, samples if sign > 0 else -samples, sign)
+
+        return self.remembered(("breaths", channel, sign), find)
 
     def breaths_in(self, channel: str, samples: Floats, notes_failures: bool = False) -> Breaths:
         """By the same rules and with the same edits, in a changed copy of the overview's trace."""

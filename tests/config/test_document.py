@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from respbench.config.document import load_document, parse_document
 from respbench.config.errors import InputError
+from respbench.config.text import detect_encoding
 
 
 def test_scalars_stay_as_they_were_written():
@@ -86,3 +87,11 @@ def test_any_text_gives_data_or_a_message(text):
         assert isinstance(parse_document(text, "f").data(), dict)
     except InputError as error:
         assert error.problems[-1].remedy
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [("Siła", "cp1250"), ("Obciążenie", "cp1250"), ("Débit cm³s", "cp1252"), ("¿Qué?", "cp1252")],
+)
+def test_a_polish_header_is_told_from_a_western_one(text, encoding):
+    assert detect_encoding(text.encode(encoding)) == encoding
