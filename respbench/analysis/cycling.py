@@ -4,17 +4,18 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from respbench.analysis.arrays import Bools, Floats, Indices
 from respbench.analysis.lines import LineSums, line_sums
-from respbench.analysis.loops import Loop, trace_loop, trace_ramp
+from respbench.analysis.loops import Loop, likeness, trace_loop, trace_ramp
 from respbench.analysis.stimulus import Extent
 
 MAX_LOOPS = 500
 _MAX_COMPARED = 10
+_ALIKE = 0.5
 _SHOWN_AT_EACH_END, _SHOWN_BETWEEN, _SHOWN_SAMPLES = 3, 8, 600
 
 
@@ -40,6 +41,7 @@ class CycleLog:
     at_rest: Floats  # the signal, as the cycle leaves rest
     least: Floats
     greatest: Floats
+    likeness: Floats  # of its loop to the one before; NaN for the first
     sums: Floats  # of LineSums: for the whole cycle, and then for each range
     loops: Mapping[int, Loop]  # of at most MAX_LOOPS cycles, evenly spread
     shown: Mapping[int, tuple[Floats, Floats, Floats]]  # time, stimulus and signal of a few
@@ -54,6 +56,23 @@ class CycleLog:
     @property
     def is_known(self) -> Bools:
         return np.isfinite(self.travel)
+
+    @property
+    def working(self) -> int:
+        """How many cycles pass before the loops stop repeating for good. 0 if they never repeat."""
+        votes = np.cumsum(np.nan_to_num(np.sign(self.likeness - _ALIKE)))
+        count = len(votes) - int(votes[::-1].argmax())
+        return count if count == len(votes) or votes.max() > 0 else 0
+
+    def until(self, count: int) -> "CycleLog":
+        """Its first cycles alone."""
+        cut: dict[str, Any] = {
+            name: {i: v for i, v in own.items() if i < count}
+            if isinstance(own, Mapping)
+            else own[:count]
+            for name, own in vars(self).items()
+        }
+        return CycleLog(**cut)
 
 
 class Ends(NamedTuple):
@@ -73,9 +92,9 @@ class Ends(NamedTuple):
 
 def log_cycles(cycles: Iterable[Cycle], count: int, edges: Sequence[float] = ()) -> CycleLog:
     """One pass over `count` cycles. Each range lies between two neighbouring `edges`."""
-    numbers = np.full((6, count), np.nan)
+    numbers = np.full((7, count), np.nan)
     sums = np.zeros((count, max(len(edges), 1), len(LineSums._fields)))
-    loops, shown = {}, {}
+    loops, shown, before = {}, {}, None
     kept, ends = set(spread(count, MAX_LOOPS)), np.arange(_SHOWN_AT_EACH_END)
     to_show = {*ends, *(count - 1 - ends), *spread(count, _SHOWN_BETWEEN)}
     for i, cycle in enumerate(cycles):
@@ -88,13 +107,14 @@ def log_cycles(cycles: Iterable[Cycle], count: int, edges: Sequence[float] = ())
         loop = trace_loop(x, y, cycle.top, tolerance) if cycle.top else trace_ramp(x, y, direction)
         if loop is None:
             continue
-        numbers[1:, i] = loop.travel, loop.speed * cycle.rate_hz, loop.loading[0], *loop.extremes
+        numbers[1:6, i] = loop.travel, loop.speed * cycle.rate_hz, loop.loading[0], *loop.extremes
+        numbers[6, i], before = likeness(loop, before) if before and cycle.top else math.nan, loop
         own = slice(None if cycle.is_last else -1)
         sums[i] = _sums_by_range(x[own], y[own], edges, tolerance)
         if i in kept:
             loops[i] = loop
-    start_s, travel, speed, at_rest, least, greatest = numbers
-    return CycleLog(start_s, travel, speed, at_rest, least, greatest, sums, loops, shown)
+    start_s, travel, speed, at_rest, least, greatest, like = numbers
+    return CycleLog(start_s, travel, speed, at_rest, least, greatest, like, sums, loops, shown)
 
 
 def _sums_by_range(

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from respbench.analysis.arrays import Floats
-from respbench.analysis.lines import LineSums
+from respbench.analysis.lines import LineSums, line_sums
 
 SHARES = np.linspace(0, 1, 41)  # of the way from rest to the far end
 MIN_POINTS = 3
@@ -58,7 +58,7 @@ def branch(x: Floats, y: Floats, places: Floats) -> Floats:
         slope = (np.interp(xs[end] + inwards, xs, ys) - ys[end]) / inwards
         if 0 < (beyond := xs[end] - places[end]) / inwards < 0.5:
             curve[end] -= slope * beyond
-    return np.asarray(curve.clip(y.min(), y.max()))
+    return np.asarray(curve)
 
 
 def trace_loop(
@@ -72,10 +72,11 @@ def trace_loop(
     if known.mean() < 1 - _MAX_MISSING or not (known[:top].any() and known[top:].any()):
         return None
     sign = 1 if x[top] > x[0] else -1
-    far = float(np.nanmax(sign * x))
-    rests = float(np.nanmin(sign * x[: top + 1])), float(np.nanmin(sign * x[top:]))
-    arrival = int((sign * x >= far - tolerance).argmax())
-    back = top + int((sign * x[top:] <= rests[1] + tolerance).argmax())
+    seen = np.where(known, sign * x, np.nan)  # a loop ends where its signal does
+    far = float(np.nanmax(seen))
+    rests = float(np.nanmin(seen[: top + 1])), float(np.nanmin(seen[top:]))
+    arrival = min(int((seen >= far - tolerance).argmax()), top)
+    back = top + int((seen[top:] <= rests[1] + tolerance).argmax())
     if not (travel := far - min(rests)) > 0:
         return None
     share, curves = (sign * x - min(rests)) / travel, []
@@ -88,6 +89,7 @@ def trace_loop(
         short, whole = curves if rests[0] > rests[1] else curves[::-1]
         edge = min(int(np.searchsorted(shares, short_by + shares[1] / 2)), len(shares) - 1)
         short[:edge] = whole[:edge] + short[edge] - whole[edge]
+    curves = [own.clip(y[known].min(), y[known].max()) for own in curves]
     speed = abs(float(x[arrival] - x[0])) / max(arrival, 1)
     traced = [count + 1 >= MIN_POINTS for count in (arrival, back - top)]
     if traced[0] != traced[1]:  # a jump has no curve, and must not straighten the other branch
@@ -102,8 +104,18 @@ def trace_ramp(x: Floats, y: Floats, direction: int = 1) -> Loop | None:
     if not (len(x) and np.ptp(x)):
         return None
     places = x.min() + np.ptp(x) * SHARES
-    curve, is_traced = branch(x, y, places), len(np.unique(x)) >= MIN_POINTS
+    curve, is_traced = branch(x, y, places).clip(y.min(), y.max()), len(np.unique(x)) >= MIN_POINTS
     return Loop(direction * places, curve, curve, float(np.ptp(x)) / len(x), int(is_traced))
+
+
+def likeness(loop: Loop, other: Loop) -> float:
+    """The correlation of their signals around the cycle, apart from drift. Noise gives about 0."""
+    both = np.array([np.r_[own.loading, own.unloading[::-1]] for own in (loop, other)])
+    along = np.linspace(-1, 1, both.shape[1])
+    both -= both[:, :1].copy()
+    both -= both.mean(axis=1, keepdims=True) + np.outer(both @ along / (along @ along), along)
+    sizes = math.prod(np.linalg.norm(both, axis=1))
+    return float(both[0] @ both[1] / sizes) if sizes else 0.0
 
 
 def hysteresis(loops: Sequence[Loop]) -> Floats:
@@ -146,7 +158,7 @@ def mean_loop(loops: Sequence[Loop], weights: Floats) -> Loop:
     kept, counted = reached.any(axis=0), reached * weights[:, None]
     curves = np.array(
         [
-            [np.interp(places, sign * loop.stimulus, own) for own in (loop.loading, loop.unloading)]
+            [_carried(places, sign * loop.stimulus, own) for own in (loop.loading, loop.unloading)]
             for loop in loops
         ]
     )
@@ -154,6 +166,25 @@ def mean_loop(loops: Sequence[Loop], weights: Floats) -> Loop:
         kept
     ]
     return Loop(sign * places[kept], loading, unloading)
+
+
+def _carried(places: Floats, x: Floats, y: Floats) -> Floats:
+    """The curve at the places, carried on straight beyond its ends."""
+    before, beyond = (places - x[0]).clip(max=0), (places - x[-1]).clip(min=0)
+    first, last = ((y[a] - y[b]) / (x[a] - x[b]) for a, b in ((0, 4), (-1, -5)))
+    return np.asarray(np.interp(places, x, y) + first * before + last * beyond)
+
+
+def share_near_rest(loop: Loop) -> float:
+    """The midway curve's slope in the first quarter, over its slope in all.
+
+    NaN where lag or a wide loop leaves that curve with under half of the span.
+    """
+    midway, near = (loop.loading + loop.unloading) / 2, slice(len(SHARES) // 4 + 1)
+    whole = line_sums(loop.stimulus, midway).slope
+    if not abs(whole) * loop.travel > loop.span / 2:
+        return math.nan
+    return abs(line_sums(loop.stimulus[near], midway[near]).slope / whole)
 
 
 def nonlinearity(loop: Loop, line: LineSums) -> float:

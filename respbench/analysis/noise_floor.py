@@ -9,6 +9,7 @@ import scipy
 
 from respbench.analysis.arrays import Floats
 from respbench.analysis.lines import line_sums, pool_sums
+from respbench.analysis.readings import resolution_of, samples_per_reading
 
 MIN_SAMPLES = 16
 _MAX_SEGMENT = 1 << 15
@@ -24,6 +25,7 @@ class NoiseFloor:
     drift_per_s: float
     drift_se_per_s: float
     resolution: float  # the least change between two readings; NaN if they never change
+    reading_hz: float  # under the sample rate if a slow meter's readings are repeated
     mains_share: float  # of the power within the bandwidth
     frequencies_hz: Floats
     density: Floats  # per root hertz, averaged over bands of equal ratio
@@ -33,12 +35,12 @@ def measure_noise(
     blocks: Callable[[], Iterable[Floats]], rate_hz: float, bandwidth_hz: float = math.inf
 ) -> NoiseFloor | None:
     """`blocks` gives the samples anew each time that it is called. None if there are too few."""
-    parts, count, resolution = [], 0, math.nan
+    parts, count, resolution, repeats = [], 0, math.nan, math.inf
     for block in blocks():
         parts.append(line_sums((count + np.arange(len(block))) / rate_hz, block))
         count += len(block)
-        if len(changes := (steps := np.abs(np.diff(block)))[steps > 0]):
-            resolution = float(np.fmin(resolution, changes.min()))
+        resolution = float(np.fmin(resolution, resolution_of(block)))
+        repeats = min(repeats, samples_per_reading(block))
     if (line := pool_sums(parts)).n < MIN_SAMPLES:
         return None
     segment = min(max(count // 4, MIN_SAMPLES), _MAX_SEGMENT)
@@ -66,6 +68,7 @@ def measure_noise(
         drift_per_s=line.slope,
         drift_se_per_s=math.sqrt(slow / line.xx),
         resolution=resolution,
+        reading_hz=rate_hz / repeats,
         mains_share=float(power[hum & (hz <= bandwidth_hz)].sum()) / inside if inside else 0.0,
         frequencies_hz=banded_hz,
         density=np.sqrt(banded),

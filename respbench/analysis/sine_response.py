@@ -89,9 +89,16 @@ def fit_sines(stimulus: Floats, signal: Floats, cycles_per_sample: float) -> Sin
     given, answered = fitted[0] - 1j * fitted[1]
     left = both - design @ fitted
     rest = left[:, 0] + design[:, 2 : len(waves)] @ fitted[2 : len(waves), 0]
+    # Slow noise is far stronger near a slow sine than its SD suggests, so it is also read there.
+    residuals = np.zeros(len(known))
+    residuals[at] = left[:, 1]
+    own = round(len(known) * cycles_per_sample)
+    beside = [k for k in range(max(own - 4, own // 2, 1), min(own + 5, 2 * own)) if k != own]
+    near = np.abs(np.fft.fft(residuals)[beside]) ** 2 * 2 / len(at) ** 2
+    white = left[:, 1].var() * 2 / (len(at) - design.shape[1])
     return SineFit(
         complex(answered / given),
-        float(left[:, 1].std() * math.sqrt(2 / (len(at) - design.shape[1])) / abs(given)),
+        math.sqrt(max(white, near.mean() if beside else 0.0)) / float(abs(given)),
         2 * float(abs(given)),
         float(rest.std() * math.sqrt(2) / abs(given)),
     )

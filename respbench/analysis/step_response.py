@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 
 from respbench.analysis.arrays import Floats, fill_gaps
+from respbench.analysis.readings import samples_per_reading
 from respbench.analysis.stimulus import crossings
 
 LEVEL_S = 1.0  # a level is the mean over this long, or over a tenth of a shorter hold
@@ -14,6 +15,7 @@ MIN_HOLD_SAMPLES = 8
 _FASTER = 3.0
 _LAGS_TO_SETTLE = 3.0  # times the lag at 90%, which leaves 0.1% of a first-order response
 _SURE_SDS = 4.0
+_COARSE, _ARRIVED = 0.1, 0.998  # of the step
 _SHARES = (0.1, 0.5, 0.9)
 
 
@@ -29,12 +31,14 @@ class StepShape:
     settling_s: float
     overshoot: float
     creep: float
+    whole_creep: float  # from the start of the hold, so with what is left of the lag
     creep_from_s: float  # after the stimulus arrives: the start of the level that creep is from
     hold_s: float
+    repeated_s: float  # for how long a slow meter's reading is logged again; else zero
 
     @property
     def is_upper_bound(self) -> bool:
-        return self.rise_s < _FASTER * self.stimulus_rise_s
+        return self.rise_s < max(_FASTER * self.stimulus_rise_s, (_FASTER + 1) * self.repeated_s)
 
 
 def level_samples(hold_samples: int, rate_hz: float) -> int:
@@ -44,7 +48,7 @@ def level_samples(hold_samples: int, rate_hz: float) -> int:
 def measure_step(
     stimulus: Floats, signal: Floats, leaves: int, arrives: int, rate_hz: float
 ) -> StepShape | None:
-    """None if the signal does not stand out from its noise.
+    """None if the signal does not stand out from its noise, or from its resolution.
 
     The samples run from the level before the step to the end of the hold after it. The stimulus
     is last at the old level at sample `leaves`, and first at the new one at `arrives`.
@@ -54,12 +58,17 @@ def measure_step(
     window = level_samples(hold, rate_hz)
     if not (moved := float(x[arrives : arrives + window].mean())):
         return None
-    x10, x50, x90 = crossings(x[: arrives + window] / moved, _SHARES)
+    x10, x50, x90, there = crossings(x[: arrives + window] / moved, (*_SHARES, _ARRIVED))
+    if leaves < there < arrives:  # the end of a slow move is found late, which would hide creep
+        arrives, hold = math.ceil(there), len(y) - math.ceil(there)
     final, farthest = float(y[-window:].mean()), float(y[np.abs(y).argmax()])
     noise = _noise(y[-hold // 2 :])
     # A piezoelectric or inductive sensor answers only a change, and then returns.
     returns = abs(final) < 0.1 * abs(farthest) and abs(farthest) > 2 * _SURE_SDS * noise
     if not (returns or abs(final) > 3 * noise) or not math.isfinite(x90):
+        return None
+    changes = np.flatnonzero(steps := np.abs(np.diff(y)))
+    if (np.diff(changes) > 1).any() and steps[changes].min() > _COARSE * abs(farthest):
         return None
     if returns:
         level, wait = farthest, int(np.abs(y).argmax()) - arrives
@@ -82,17 +91,23 @@ def measure_step(
         np.abs(smooth - final / level) > 0.1 * max(abs(final / level), returns)
     )
     settling = outside[-1] + 1 - x10 if len(outside) and has_risen and doubt < 0.1 else math.nan
+    opening = float(y[arrives:][:window].mean())
+    rise, reading = float(y90 - y10), samples_per_reading(signal)
+    if reading > 1 and rise < _FASTER * reading:  # a rise can hide between two readings
+        rise += reading
     return StepShape(
         stimulus_change=moved,
         change=level,
         stimulus_rise_s=float(x90 - x10) / rate_hz,
-        rise_s=float(y90 - y10) / rate_hz if has_risen else math.nan,
+        rise_s=rise / rate_hz if has_risen else math.nan,
         delay_s=float(y50 - x50) / rate_hz if has_risen else math.nan,
         settling_s=float(settling) / rate_hz,
-        overshoot=0.0 if excess <= doubt else excess,
+        overshoot=(0.0 if excess <= doubt else excess) if has_risen else math.nan,
         creep=final / level - 1 if wait + 3 * window <= hold else math.nan,
+        whole_creep=final / opening - 1 if opening / level > 0.5 else math.nan,
         creep_from_s=max(wait, 0) / rate_hz,
         hold_s=hold / rate_hz,
+        repeated_s=reading / rate_hz if reading > 1 else 0.0,
     )
 
 

@@ -31,6 +31,7 @@ class Extent:
     high: float
     noise: float  # as an SD
     is_noise: bool  # most of what it does is to jitter from one sample to the next
+    unloaded: float = math.nan  # its value before anything was done, if that is known
 
     @property
     def travel(self) -> float:
@@ -38,8 +39,11 @@ class Extent:
 
     @property
     def direction(self) -> int:
-        """-1 if loading takes it down from zero, as in a tester's log of compression."""
-        return -1 if abs(self.high) < -0.1 * self.low else 1
+        """-1 if loading takes it down, as in a tester's log of compression."""
+        if abs(self.low) < 0.1 * self.high:
+            return 1
+        is_from_above = self.unloaded >= self.high - _WHOLE * self.travel
+        return -1 if is_from_above or abs(self.high) < -0.1 * self.low else 1
 
     @property
     def tolerance(self) -> float:

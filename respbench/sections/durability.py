@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 
 _SAME_TRAVEL, _SAME_SPEED = 0.02, 0.1
 _CYCLES_SHOWN = 3
+_MOST = 2 / 3
+_GONE = 0.1  # of the first swing
 MERITS = (
     Column(
         "amplitude_change_percent",
@@ -54,7 +56,7 @@ _COLUMNS = (
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Durability(common.SensorResult):
     cycles: Mapping[str, Floats]
-    compared: Indices  # the cycles of the test's usual travel
+    compared: Indices  # the cycles of the test's usual motion
     first: tuple[float, float]  # the swing, and the signal at rest
     shown: Sequence[tuple[str, Floats, Floats]]  # a label, times and signal for each end
 
@@ -64,6 +66,8 @@ def measure(run: Run, options: SensorOptions, method: Method) -> Durability:
     cycled = measure_cycles(run, steps, setup)
     log = cycled.log
     usual = max(alike(log.travel), key=len)
+    if len(steady := max(alike(log.speed[usual]), key=len, default=usual[:0])) > 1:
+        usual = usual[steady]
     # A cycle that is missing keeps its place: the last that can be read may not be the last.
     compared = np.union1d(usual, np.flatnonzero(~log.is_known))
     if cycled.is_ramp or len(compared) < 2:
@@ -80,15 +84,23 @@ def measure(run: Run, options: SensorOptions, method: Method) -> Durability:
     changes: list[float | Missing] = [Missing("the first cycles show no swing")] * 2
     if math.isnan(last_swing):
         changes = [Missing("the last cycles are missing, so the sensor may have failed")] * 2
+    elif np.ptp(compared) + 1 < _MOST * (len(log) - 2):  # a preload alters the first and the last
+        changes = [Missing("no one motion lasts through the test: choose cycles by 'steps'")] * 2
+    elif swing > 0 and not log.working:
+        changes = [Missing("the signal does not repeat from one cycle to the next")] * 2
+    elif log.working <= ends.last[-1] and last_swing > _GONE * swing > 0:
+        changes = [Missing("the last cycles hold only noise, so the sensor may have failed")] * 2
     elif swing > 0:
         changes = [100 * (last_swing - swing) / swing, 100 * (last_rest - rest) / swing]
     warnings = [*common.clipping_warning(steps, setup), *cycle_warnings(cycled)]
+    warnings += common.wild_warning(run, steps, setup)
+    until = f"after {ends.last[-1] + 1} cycles"
     return Durability(
         setup=setup,
         cells={"cycles": len(log), "cycles_compared": len(ends.first), "first_swing": swing}
         | {"travel_{s}": known_mean(log.travel[ends.first])}
         | {column.name: change for column, change in zip(MERITS, changes, strict=True)},
-        remarks={column.name: f"after {len(log)} cycles" for column in MERITS},
+        remarks={column.name: until for column in MERITS},
         warnings=[*warnings, *_warnings(log, ends, len(compared))],
         cycles={
             "start_s": log.start_s,
@@ -105,7 +117,8 @@ def measure(run: Run, options: SensorOptions, method: Method) -> Durability:
 def _warnings(log: CycleLog, ends: Ends, compared: int) -> Iterator[GradedWarning]:
     if compared < len(log):
         yield GradedWarning(
-            f"the cycles differ in travel, so only the {compared} of the commonest are compared.",
+            f"the cycles differ in travel or speed, so only the {compared} of the commonest are "
+            f"compared, which end with cycle {ends.last[-1] + 1} of {len(log)}.",
             "Choose the cycles by 'steps'.",
         )
     for name, values, same in (
@@ -117,7 +130,7 @@ def _warnings(log: CycleLog, ends: Ends, compared: int) -> Iterator[GradedWarnin
             yield GradedWarning(
                 f"the stimulus's {name} changed by {change:+.0%} from the first cycles to the "
                 "last, so the rig, and not the sensor, may have changed the swing.",
-                "Look for a clamp that slipped, and compare cycles of one motion.",
+                "Look for a clamp that slipped, or a meter that overloaded at one end.",
             )
 
 

@@ -153,6 +153,7 @@ def measure(run: Run, options: SensorOptions, method: Method) -> FrequencyRespon
         warnings=[
             *common.clipping_warning(used, setup),
             *common.commanded_warning(setup),
+            *common.wild_warning(run, used, setup),
             *_warnings(sines, sweeps, skipped, setup),
         ],
         rows=[rows[i] for i in sorted(rows)],
@@ -319,7 +320,8 @@ def summarise(
 
 def _frequency_axis(result: FrequencyResponse, axes: "Axes") -> None:
     hz = np.concatenate([sweep.frequencies_hz for sweep in result.sweeps])
-    axes.set(xscale="log", xlim=(hz.min() / 1.25, hz.max() * 1.25), xlabel="Frequency (Hz)")
+    room = max(1.25, math.sqrt(8 * hz.min() / hz.max()))  # else a short axis's labels collide
+    axes.set(xscale="log", xlim=(hz.min() / room, hz.max() * room), xlabel="Frequency (Hz)")
     common.round_log_ticks(axes.xaxis)
 
 

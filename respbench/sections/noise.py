@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -11,6 +11,7 @@ from pydantic import Field
 
 from respbench.analysis.arrays import Floats
 from respbench.analysis.lines import pool_sums
+from respbench.analysis.loops import share_near_rest
 from respbench.analysis.noise_floor import MIN_SAMPLES, NoiseFloor, measure_noise
 from respbench.config.errors import BadValueError
 from respbench.config.quantities import conversion, split_quantity
@@ -22,7 +23,7 @@ from respbench.reports.definition import Analysis, StepNames
 from respbench.reports.model import Cell, Column, GradedWarning, Method, Missing, Row, Section
 from respbench.sections.common import sensor_results as common
 from respbench.sections.common.conditions import STEP
-from respbench.sections.common.cycles import measure_cycles
+from respbench.sections.common.cycles import NO_SLOPE, has_slope, measure_cycles
 from respbench.sections.common.specimens import side_by_side
 from respbench.sections.common.stimulus import (
     Paired,
@@ -32,6 +33,7 @@ from respbench.sections.common.stimulus import (
     is_still,
     no_motion,
     pair,
+    rows_per_sample,
 )
 
 if TYPE_CHECKING:
@@ -41,6 +43,7 @@ if TYPE_CHECKING:
 _LIMIT = "detection_limit_{s}"
 _LONG_ENOUGH_S = 10.0
 _MOSTLY = 0.5
+_BLENDED = math.sqrt(2 / 3)  # what straight lines between readings leave of white noise
 MERITS = (
     Column("rms", "Noise, rms", "", ".3g", "The SD at rest, about the drift's line.", "unit"),
     Column(_LIMIT, "Detection limit", "{u}", ".3g", "Three times the rms, over the sensitivity."),
@@ -93,26 +96,37 @@ class Noise(common.SensorResult):
 def measure(run: Run, options: NoiseOptions, method: Method) -> Noise:
     setup = choose_setup(run, options)
     rests = _rests(run, options, setup)
-    floors = {rest: floor for rest in rests if (floor := _floor(rest, options))}
+    floors = {rest: floor for rest in rests if (floor := _floor(run, rest, options, setup))}
     if not floors:
         raise no_motion(setup, f"rests with {MIN_SAMPLES} or more samples of the signal")
-    slope = _sensitivity(run, options, setup)
+    slope, near_rest = _sensitivity(run, options, setup)
     rows = {rest: _row(rest, floor, slope) for rest, floor in floors.items()}
     worst = max(floors, key=lambda rest: floors[rest].rms)
     floor, band = floors[worst], f"up to {floors[worst].bandwidth_hz:.3g} Hz"
     if _is_coarse(floor):
         band = f"{common.AT_MOST}, set by the recorder's resolution; {band}"
+    elif floor.rms > floor.whole_rms and rows_per_sample(run, worst.step, setup.channel):
+        band = f"{common.AT_MOST}, allowing for the import's resampling; {band}"
     drift = f"over {worst.duration_s:.3g} s"
     if abs(floor.drift_per_s) < 2 * floor.drift_se_per_s:
         drift += (
             f", in which noise alone gives ±{2 * 3600 * floor.drift_se_per_s:.2g} {setup.unit}/h"
         )
     whole_steps = [rest.step for rest in floors if rest.stop - rest.first == rest.motion.count]
+    warnings = [*common.clipping_warning(whole_steps, setup), *_warnings(worst, floor, setup)]
+    if near_rest < _MOSTLY:
+        warnings.append(
+            GradedWarning(
+                f"its slope near rest is only {near_rest:.0%} of its sensitivity, so "
+                "the detection limit is too good for a small stimulus.",
+                "State the slope of the range that matters as the option 'sensitivity'.",
+            )
+        )
     return Noise(
         setup=setup,
         cells=rows[worst],
         remarks={"rms": band, _LIMIT: band, "drift_per_h": drift},
-        warnings=[*common.clipping_warning(whole_steps, setup), *_warnings(worst, floor, setup)],
+        warnings=warnings,
         rows=list(rows.values()),
         floor=floor,
         trace=_trace(worst),
@@ -144,29 +158,47 @@ def _best(rests: Sequence[_Rest]) -> list[_Rest]:
     return [max(rests, key=merit)] if rests else []
 
 
-def _floor(rest: _Rest, options: NoiseOptions) -> NoiseFloor | None:
+def _floor(run: Run, rest: _Rest, options: NoiseOptions, setup: SensorSetup) -> NoiseFloor | None:
     def blocks() -> Iterator[Floats]:
-        return rest.motion.blocks(rest.motion.signal, rest.first, rest.stop)
+        return rest.motion.blocks(rest.motion.raw_signal, rest.first, rest.stop)
 
-    return measure_noise(blocks, rest.motion.rate_hz, options.bandwidth_hz or math.inf)
+    rate_hz, asked_hz = rest.motion.rate_hz, options.bandwidth_hz or math.inf
+    if (floor := measure_noise(blocks, rate_hz, asked_hz)) is None:
+        return None
+    rows = rows_per_sample(run, rest.step, setup.channel)
+    highest_hz = min(rate_hz if _is_coarse(floor) else floor.reading_hz, rate_hz * (rows or 1)) / 2
+    shown = floor.frequencies_hz <= highest_hz
+    floor = replace(floor, frequencies_hz=floor.frequencies_hz[shown], density=floor.density[shown])
+    if asked_hz < highest_hz:
+        return floor
+    return replace(floor, rms=floor.whole_rms / (_BLENDED if rows else 1), bandwidth_hz=highest_hz)
 
 
-def _sensitivity(run: Run, options: NoiseOptions, setup: SensorSetup) -> float | Missing:
+def _sensitivity(
+    run: Run, options: NoiseOptions, setup: SensorSetup
+) -> tuple[float | Missing, float]:
+    """With the share of it that holds near rest, which is NaN if that was not measured."""
     if options.sensitivity:
         try:
             number, unit = split_quantity(options.sensitivity)
             over, _, under = unit.rpartition("/")
             signal = conversion(over.strip(), setup.unit)[0] if over.strip() else 1.0
-            return number * signal / conversion(under.strip(), setup.stimulus.unit)[0]
+            return number * signal / conversion(under.strip(), setup.stimulus.unit)[0], math.nan
         except BadValueError as error:
             wanted = f"{setup.unit}/{setup.stimulus.unit}"
             raise NotMeasurableError(f"'sensitivity' must be in a unit like {wanted}") from error
     moving = (step.name for step in run.steps() if not is_still(run, step, setup))
     names = options.sensitivity_steps or tuple(islice(moving, 1))
     try:
-        return pool_sums(measure_cycles(run, run.steps(names), setup).log.sums[:, 0]).slope
+        log = measure_cycles(run, run.steps(names), setup).before_failure().log
     except NotMeasurableError:
-        return Missing("the run gives no sensitivity: state it as the option 'sensitivity'")
+        return Missing(
+            "the run gives no sensitivity: state it as the option 'sensitivity'"
+        ), math.nan
+    if not has_slope(log.sums[:, 0]):
+        return NO_SLOPE, math.nan
+    shares = [share_near_rest(own) for own in log.loops.values() if own.branches]
+    return pool_sums(log.sums[:, 0]).slope, float(np.median(shares or [math.nan]))
 
 
 def _is_coarse(floor: NoiseFloor) -> bool:
@@ -175,10 +207,11 @@ def _is_coarse(floor: NoiseFloor) -> bool:
 
 def _row(rest: _Rest, floor: NoiseFloor, slope: float | Missing) -> dict[str, Cell]:
     rms: float | Missing = floor.rms
+    drifts: list[float | Missing] = [3600 * floor.drift_per_s, 3600 * floor.drift_se_per_s]
     limited_by = "mains hum" if floor.mains_share > _MOSTLY else ""
     if math.isnan(floor.resolution):
         rms = Missing("the reading never changed, so the noise is below what the recorder resolves")
-        limited_by = "resolution"
+        drifts, limited_by = [Missing("the reading never changed")] * 2, "resolution"
     elif _is_coarse(floor):
         # Noise of up to half a step can hide within one, and averaging does not uncover it.
         rms, limited_by = floor.resolution / 2, "resolution"
@@ -189,8 +222,8 @@ def _row(rest: _Rest, floor: NoiseFloor, slope: float | Missing) -> dict[str, Ce
         "step": rest.step.name,
         "rms": rms,
         _LIMIT: limit,
-        "drift_per_h": 3600 * floor.drift_per_s,
-        "drift_se_per_h": 3600 * floor.drift_se_per_s,
+        "drift_per_h": drifts[0],
+        "drift_se_per_h": drifts[1],
         "bandwidth_hz": floor.bandwidth_hz,
         "duration_s": rest.duration_s,
         "sensitivity_per_{s}": slope,
@@ -230,7 +263,7 @@ def _warnings(rest: _Rest, floor: NoiseFloor, setup: SensorSetup) -> Iterator[Gr
 
 def _trace(rest: _Rest) -> tuple[Floats, Floats]:
     pieces, done = [], 0
-    for block in rest.motion.blocks(rest.motion.signal, rest.first, rest.stop):
+    for block in rest.motion.blocks(rest.motion.raw_signal, rest.first, rest.stop):
         pieces.append(plotting.thinned((done + np.arange(len(block))) / rest.motion.rate_hz, block))
         done += len(block)
     return plotting.thinned(*np.concatenate(pieces, axis=1))

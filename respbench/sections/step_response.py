@@ -54,8 +54,9 @@ _REASONS = {
     "rise_s": _UNSETTLED,
     "delay_s": _UNSETTLED,
     "settling_s": "the hold is too short, or the signal too noisy",
-    "overshoot": "the signal returns to where it was, so it has no level to overshoot",
+    "overshoot": "the signal settles at no new level that it could overshoot",
     "creep": "the hold ends too soon after the response",
+    "whole_creep": "the hold begins before half of the response",
 }
 _RISE = Column("rise_s", "Rise time", "s", ".3g", "From 10 to 90% of the response to loading.")
 _OF_EACH_STEP = (
@@ -77,6 +78,13 @@ _OF_EACH_STEP = (
     Column("settling_s", "Settling", "s", ".3g", "Until it stays within 10% of its final level."),
     Column("stimulus_rise_s", "Stimulus's rise", "s", ".3g", "The stimulus's own 10 to 90% time."),
     Column("creep_from_s", "Creep from", "s", ".3g", "When in the hold the creep is counted from."),
+    Column(
+        "whole_creep_percent",
+        "Creep with lag",
+        "%",
+        "+.1f",
+        "The creep from the hold's very start, which takes in what is left of the lag.",
+    ),
     Column("hold_s", "Hold", "s", ".3g", "How long the stimulus is held."),
 )
 MERITS = (
@@ -149,7 +157,7 @@ def measure(run: Run, options: SensorOptions, method: Method) -> StepResponse:
     found = [_MeasuredStep(move, shape) for move in moves if (shape := _measure(move))]
     if not found:
         raise NotMeasurableError(
-            f"'{setup.channel}' is missing, or lost in its noise, in every step"
+            f"'{setup.channel}' is missing, or lost in its noise or its resolution, in every step"
         )
     loading = [own for own in found if own.is_loading]
     unloading = [own for own in found if not own.is_loading]
@@ -157,7 +165,8 @@ def measure(run: Run, options: SensorOptions, method: Method) -> StepResponse:
         "steps": len(found),
         **_cells([own.shape for own in loading or found]),
     }
-    remarks = {"creep_percent": f"in a hold of {cells['hold_s']:.3g} s"}
+    creep = f"from {cells['creep_from_s']:.2g} s into a hold of {cells['hold_s']:.3g} s"
+    remarks = {"creep_percent": creep, "overshoot_percent": "over the level at which it ends"}
     for name, group in (("rise", loading), ("fall", unloading)):
         shapes = [own.shape for own in group]
         time_s = _median(shapes, "rise_s") if group else Missing("no step went this way")
@@ -165,9 +174,11 @@ def measure(run: Run, options: SensorOptions, method: Method) -> StepResponse:
         cells[f"{name}_s"] = time_s
         cells[f"{name}_is_upper_bound"] = time_s if isinstance(time_s, Missing) else is_bound
         if cells[f"{name}_is_upper_bound"] is True:
-            remarks[f"{name}_s"] = (
-                f"{common.AT_MOST}: the rig took {cells['stimulus_rise_s']:.2g} s"
-            )
+            rig_s = np.median([max(own.stimulus_rise_s, own.repeated_s) for own in shapes])
+            remarks[f"{name}_s"] = f"{common.AT_MOST}: the rig took {rig_s:.2g} s"
+    # A slow rig cannot show where the lag ends and the creep begins.
+    if cells["rise_is_upper_bound"] is True and isinstance(cells["whole_creep_percent"], float):
+        remarks["creep_percent"] += f"; {cells['whole_creep_percent']:+.1f}% from its start"
     typical = sorted(loading or found, key=lambda own: np.nan_to_num(own.shape.rise_s))
     whole, close = _curves(typical[len(typical) // 2])
     return StepResponse(
@@ -177,6 +188,7 @@ def measure(run: Run, options: SensorOptions, method: Method) -> StepResponse:
         warnings=[
             *common.clipping_warning(steps, setup),
             *common.commanded_warning(setup),
+            *common.wild_warning(run, steps, setup),
             *_warnings(cells, found, len(moves)),
         ],
         rows=[_row(own) for own in found],
@@ -237,9 +249,12 @@ def _row(found: _MeasuredStep) -> Row:
 def _warnings(cells: Row, found: Sequence[_MeasuredStep], moves: int) -> Iterator[GradedWarning]:
     if bounded := [name for name in ("rise", "fall") if cells[f"{name}_is_upper_bound"] is True]:
         samples = np.median([own.shape.stimulus_rise_s * own.move.motion.rate_hz for own in found])
+        repeats_longer_s = np.median(
+            [own.shape.repeated_s - own.shape.stimulus_rise_s for own in found]
+        )
         cause, remedy = (
             ("the sample rate", "Sample faster.")
-            if samples < _COARSE_SAMPLES
+            if samples < _COARSE_SAMPLES or repeats_longer_s > 0
             else (
                 f"the stimulus, which took {cells['stimulus_rise_s']:.2g} s,",
                 "Make smaller or faster steps.",
@@ -257,7 +272,7 @@ def _warnings(cells: Row, found: Sequence[_MeasuredStep], moves: int) -> Iterato
     if len(found) < moves:
         yield GradedWarning(
             f"{moves - len(found)} of {moves} steps are left out: the signal is missing there, or "
-            "does not stand out from its noise.",
+            "does not stand out from its noise or its resolution.",
             "Make larger steps.",
         )
 

@@ -183,7 +183,7 @@ def test_an_imports_accuracies_are_its_channels_properties(tmp_path):
         ((looped(0) / 8).round(), {}, "recorder's resolution"),
         (np.where(abs(times(100) - 45) < 2, np.nan, looped(0)), {}, "1 of 10 cycles are left out"),
         (np.gradient(X) + noise(X, 1e-3), {"kind": "velocity"}, "follows speed"),
-        (noise(X, 1), {}, "explains only 0%"),
+        (X + noise(X, 3), {}, "explains only 4"),
         (0 * X + 0.1, {}, "never changes"),
         (np.nan * X, {}, "missing in much of every cycle"),
     ],

@@ -2,17 +2,18 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 import numpy as np
 
 from respbench.analysis.arrays import Floats, Indices
 from respbench.analysis.cycling import Cycle, CycleLog, log_cycles
+from respbench.analysis.lines import jackknife_slope_se, pool_sums
 from respbench.analysis.stimulus import SMALLEST_CYCLE, find_cycles
 from respbench.dataset.facts import NotMeasurableError
 from respbench.dataset.runs import Run, Step
-from respbench.reports.model import GradedWarning
+from respbench.reports.model import GradedWarning, Missing
 from respbench.sections.common.stimulus import (
     BLOCK_SAMPLES,
     Conditions,
@@ -26,6 +27,8 @@ from respbench.sections.common.stimulus import (
 
 _FEW_SAMPLES = 20
 _FEW_LEVELS = 20
+_SURE_SES = 4.0
+NO_SLOPE = Missing("the signal has no slope that stands out from its scatter")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,17 @@ class Cycled:
     conditions: Sequence[Conditions]  # of each cycle
     is_ramp: bool  # no cycle was whole, so each stretch of motion stands for one
     is_static: bool  # the signal was read only while the stimulus stood still
+
+    def before_failure(self) -> "Cycled":
+        count = self.log.working or len(self.log)
+        return replace(self, log=self.log.until(count), conditions=self.conditions[:count])
+
+
+def has_slope(sums: Floats) -> bool:
+    """From a row of LineSums for each cycle. Cycles that disagree make it as unsure as noise."""
+    line = pool_sums(sums)
+    between = jackknife_slope_se(sums) if np.count_nonzero(sums[:, 0]) > 2 else math.nan
+    return abs(line.slope) > _SURE_SES * float(np.nanmax([0.0, line.slope_se, between]))
 
 
 def measure_cycles(
@@ -115,6 +129,13 @@ def cycle_warnings(cycled: Cycled) -> Iterator[GradedWarning]:
         yield GradedWarning(
             f"{lost} of {len(log)} cycles are left out, as over a tenth of each is missing.",
             "Look at the trace: a sensor that has broken can read as a gap.",
+        )
+    if 0 < log.working < len(log):
+        yield GradedWarning(
+            f"its loop stops repeating after cycle {log.working} of {len(log)}, so it may have "
+            "broken. The main sensitivity is from the cycles before that.",
+            "Look at the trace, and report a failure with the figures.",
+            "grave",
         )
     if cycled.is_static or not (
         shown := [y for i, (*_, y) in log.shown.items() if log.is_known[i]]

@@ -12,7 +12,7 @@ import numpy as np
 
 from respbench.analysis.arrays import Floats
 from respbench.dataset.facts import RunFacts
-from respbench.dataset.runs import Step
+from respbench.dataset.runs import Run, Step
 from respbench.reports import plotting
 from respbench.reports.long_rows import LongRows
 from respbench.reports.model import (
@@ -29,7 +29,7 @@ from respbench.reports.model import (
 from respbench.sections.common.bench import MAX_RUNS_DRAWN, run_suffix
 from respbench.sections.common.conditions import CHANNEL, RUN
 from respbench.sections.common.labels import some_of
-from respbench.sections.common.stimulus import SensorSetup, Stimulus, clipped_share
+from respbench.sections.common.stimulus import SensorSetup, Stimulus, clipped_share, pair
 
 if TYPE_CHECKING:
     import matplotlib.figure
@@ -230,6 +230,20 @@ def clipping_warning(steps: Sequence[Step], setup: SensorSetup) -> Iterator[Grad
             "Widen the input's range, or lower the gain, and record again.",
             "grave",
         )
+
+
+def wild_warning(run: Run, steps: Sequence[Step], setup: SensorSetup) -> Iterator[GradedWarning]:
+    motions = [pair(run, step, setup) for step in steps]
+    for name, count in (
+        (setup.channel, sum(len(own.wild_signal) for own in motions)),
+        (setup.stimulus.channel, sum(len(own.wild_stimulus) for own in motions)),
+    ):
+        if count:
+            yield GradedWarning(
+                f"'{name}' leaps far off its trace and straight back in {count} "
+                f"place{'s' * (count > 1)}. Only the noise counts those readings.",
+                "Look for a loose contact. If the sensor itself leaps, say so with its figures.",
+            )
 
 
 def commanded_warning(setup: SensorSetup) -> Iterator[GradedWarning]:

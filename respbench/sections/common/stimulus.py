@@ -1,6 +1,8 @@
 """What was done to a sensor, beside its signal, read in blocks from the steps of a run."""
 
+import json
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,6 +12,7 @@ from pydantic import Field
 
 from respbench.analysis.arrays import Floats, Indices, block_means
 from respbench.analysis.lines import line_sums, pool_sums
+from respbench.analysis.readings import wild_readings
 from respbench.analysis.stimulus import Extent, find_holds, survey
 from respbench.archive.records import SignalInfo
 from respbench.config.quantities import conversion, is_convertible
@@ -24,6 +27,8 @@ BLOCK_SAMPLES = 1 << 17
 _STILL = 0.005  # of the farthest that the stimulus goes in any step of the run
 _STILL_MM = 0.002
 _LEAST_REST = 0.01  # of the span
+_SUDDEN, _ANSWER_SAMPLES = 0.2, 8  # a change in the stimulus, of its range; how soon it shows
+_RESAMPLED = re.compile(r"the (\d+) rows were interpolated onto (\d+) even samples")
 _NOT_SENSORS = ("position", "force", "marker")
 _OF_THE_MOTION = {n for n, own in {**BUILT_IN, **SHAPE_SETTINGS}.items() if own.made_by == "stage"}
 
@@ -48,6 +53,7 @@ class Stimulus:
     kind: str
     unit: str  # mm or N wherever the channel's own can be converted
     origin: str  # of a position: analog, stage or commanded; empty if the archive does not say
+    unloaded: float | None = None  # its value before anything was done, where that is known
 
     @property
     def suffix(self) -> str:
@@ -76,14 +82,38 @@ class SensorSetup:
 
 @dataclass(frozen=True, eq=False)
 class Paired:
-    """A signal, and the stimulus at each of its samples. A gap in either is NaN."""
+    """A signal, and the stimulus at each of its samples. A gap or a wild reading is NaN."""
 
-    stimulus: Reader
-    signal: Reader
+    raw_stimulus: Reader
+    raw_signal: Reader
     count: int
     rate_hz: float  # NaN for readings that were taken one at a time
     start_s: float
     conditions: Conditions
+    unloaded: float | None = None
+
+    def stimulus(self, first: int, stop: int) -> Floats:
+        return _without(self.wild_stimulus, self.raw_stimulus(first, stop), first)
+
+    def signal(self, first: int, stop: int) -> Floats:
+        return _without(self.wild_signal, self.raw_signal(first, stop), first)
+
+    @cached_property
+    def wild_stimulus(self) -> Indices:
+        return self._wild(self.raw_stimulus)
+
+    @cached_property
+    def wild_signal(self) -> Indices:
+        """A leap at a sudden move may be the sensor's true answer."""
+        spans = self._wild(self.raw_signal)
+        near = (self.stimulus(max(a - _ANSWER_SAMPLES, 0), b) for a, b in spans.tolist())
+        is_answer = [np.ptp(np.nan_to_num(np.diff(x))) > _SUDDEN * self.extent.travel for x in near]
+        return spans[~np.array(is_answer, np.bool_)]
+
+    def _wild(self, read: Reader) -> Indices:
+        blocks = enumerate(self.blocks(read) if self.rate_hz > 0 else ())
+        found = (i * BLOCK_SAMPLES + wild_readings(block) for i, block in blocks)
+        return np.concatenate([np.empty((0, 2), np.intp), *found])
 
     def blocks(self, read: Reader, first: int = 0, stop: int | None = None) -> Iterator[Floats]:
         stop = self.count if stop is None else stop
@@ -100,6 +130,8 @@ class Paired:
     @cached_property
     def extent(self) -> Extent:
         found = survey(self.blocks(self.stimulus))
+        if self.unloaded is not None:
+            found = replace(found, unloaded=self.unloaded)
         return found if self.rate_hz > 0 else replace(found, noise=0.0, is_noise=False)
 
     @cached_property
@@ -115,10 +147,17 @@ class Paired:
         return factor * find_holds(means, self.rate_hz / factor, survey([means]))
 
 
+def _without(spans: Indices, samples: Floats, first: int) -> Floats:
+    for start, stop in spans[(spans[:, 1] > first) & (spans[:, 0] < first + len(samples))] - first:
+        samples[max(start, 0) : stop] = np.nan
+    return samples
+
+
 def choose_setup(run: Run, options: ChannelOptions) -> SensorSetup:
     stimulus = _choose_stimulus(run, options)
     others = [name for name in run.channels if name != stimulus.channel]
     sensors = [name for name in others if run.channel(name).kind not in _NOT_SENSORS]
+    sensors.sort(key=lambda name: run.channel(name).kind == "other")  # such as a divider's volts
     channel = options.channel or next(iter(sensors or others), None)
     if channel is None:
         raise NotMeasurableError(f"there is no channel beside the stimulus, '{stimulus.channel}'")
@@ -143,7 +182,15 @@ def _choose_stimulus(run: Run, options: ChannelOptions) -> Stimulus:
     info = run.channel(name)
     unit = next((own for own in ("mm", "N") if is_convertible(info.scaled_unit, own)), None)
     origin = info.properties.get("origin", "")
-    return Stimulus(name, info.kind, unit or info.scaled_unit or "a.u.", origin)
+    stimulus = Stimulus(name, info.kind, unit or info.scaled_unit or "a.u.", origin)
+    if info.kind != "position":
+        return replace(stimulus, unloaded=0.0)
+    if is_set or not run.steps():
+        return stimulus
+    # A tester's scale has its zero anywhere, but its log begins unloaded.
+    opening = _read_stimulus(run.steps()[0], stimulus, info, 0, 3)
+    known = opening[np.isfinite(opening)]
+    return replace(stimulus, unloaded=float(np.median(known)) if len(known) else None)
 
 
 def pair(run: Run, step: Step, setup: SensorSetup) -> Paired:
@@ -164,6 +211,7 @@ def pair(run: Run, step: Step, setup: SensorSetup) -> Paired:
             signal.info.rate_hz,
             signal.time_at(first),
             conditions,
+            setup.stimulus.unloaded,
         )
 
     return step.remembered(("paired", setup), make)
@@ -200,6 +248,20 @@ def clipped_share(step: Step, channel: str) -> float:
         return clipped / (step.duration_s * signal.info.rate_hz)
 
     return step.remembered(("clipped", channel), lambda: share(step.signal(channel)))
+
+
+def rows_per_sample(run: Run, step: Step, channel: str) -> float | None:
+    """For a channel that was resampled from a file with uneven times, as the import's notes say."""
+
+    def sources(signal: CorrectedSignal) -> list[str]:
+        return [signal.info.source, *(name for own in signal.inputs for name in sources(own))]
+
+    names = sources(sensor_signal(run, step, channel))
+    for file in json.loads(run.provenance("source") or "[]"):
+        found = _RESAMPLED.search(" ".join(file["notes"]))
+        if found and any(name.startswith(file["file"]) for name in names):
+            return int(found[1]) / int(found[2])
+    return None
 
 
 def is_whole_value(run: Run, setup: SensorSetup, at_rest: float, span: float) -> bool:

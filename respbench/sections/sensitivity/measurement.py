@@ -17,17 +17,24 @@ from respbench.analysis.loops import Loop, hysteresis, mean_loop, nonlinearity
 from respbench.analysis.uncertainty import Budget
 from respbench.analysis.waveform import INTEGRATED_KINDS
 from respbench.config.errors import BadValueError, suggest
-from respbench.config.quantities import convert, split_quantity
+from respbench.config.quantities import conversion, convert, is_convertible, split_quantity
 from respbench.config.schema import Millimetres, Names
 from respbench.dataset.facts import NotMeasurableError
 from respbench.dataset.runs import Run
 from respbench.reports.model import Cell, GradedWarning, Method, Missing, Row, number_or_missing
 from respbench.sections.common.budget import budget_cells
-from respbench.sections.common.cycles import Cycled, cycle_warnings, measure_cycles
+from respbench.sections.common.cycles import (
+    NO_SLOPE,
+    Cycled,
+    cycle_warnings,
+    has_slope,
+    measure_cycles,
+)
 from respbench.sections.common.sensor_results import (
     SensorResult,
     clipping_warning,
     commanded_warning,
+    wild_warning,
 )
 from respbench.sections.common.specimens import gauge_length_mm
 from respbench.sections.common.stimulus import (
@@ -114,7 +121,8 @@ def measure(run: Run, options: SensitivityOptions, method: Method) -> Sensitivit
     setup, steps = choose_setup(run, options), run.steps(options.steps)
     length_mm = gauge_length_mm(run, setup.channel, options.gauge_length_mm)
     edges = sorted({_edge(text, setup, length_mm, options) for text in options.ranges})
-    cycled = measure_cycles(run, steps, setup, edges)
+    every = measure_cycles(run, steps, setup, edges)
+    cycled = every.before_failure()
     log, gauge = cycled.log, _gauge(run, cycled, setup, length_mm, options)
     line, loop = pool_sums(log.sums[:, 0]), _mean_loop(cycled, list(log.loops))
     budget = slope_budget(run, steps[0], setup, cycled, options.position_resolution_mm)
@@ -122,13 +130,14 @@ def measure(run: Run, options: SensitivityOptions, method: Method) -> Sensitivit
     cells[UNCERTAINTY] = number_or_missing(budget.expanded, "nothing says how uncertain it is")
     ranges = [(*own, pool_sums(log.sums[:, i + 1])) for i, own in enumerate(pairwise(edges))]
     by = [
-        {"by": name, "value": value, "value_unit": unit} | _cells(cycled, own, gauge)
-        for name in options.by or _varying(cycled)
-        for value, unit, own in _levels(cycled, name, setup.stimulus.unit)
+        {"by": name, "value": value, "value_unit": unit} | _cells(every, own, gauge)
+        for name in options.by or _varying(every)
+        for value, unit, own in _levels(every, name, setup.stimulus.unit)
     ]
-    warnings = [*clipping_warning(steps, setup), *cycle_warnings(cycled)]
+    warnings = [*clipping_warning(steps, setup), *cycle_warnings(every)]
+    warnings += wild_warning(run, steps, setup)
     warnings += [] if cycled.is_static else commanded_warning(setup)
-    warnings += [*_unknown(options.by, cycled), *_warnings(setup, line, by)]
+    warnings += [*_unknown(options.by, every), *_warnings(setup, cycled, by)]
     if (
         isinstance(cells["gauge_factor"], float)
         and abs(loop.stimulus[0] - gauge.rest) > loop.travel
@@ -147,8 +156,8 @@ def measure(run: Run, options: SensitivityOptions, method: Method) -> Sensitivit
         ranges=ranges,
         range_rows=list(_range_rows(ranges, gauge)),
         condition_rows=by,
-        cycles={"start_s": log.start_s, "travel": log.travel, "span": log.span}
-        | {"slope": np.array([LineSums(*own).slope for own in log.sums[:, 0].tolist()])},
+        cycles={name: getattr(every.log, name) for name in ("start_s", "travel", "span")}
+        | {"slope": np.array([LineSums(*own).slope for own in every.log.sums[:, 0].tolist()])},
     )
 
 
@@ -176,8 +185,9 @@ def _gauge(
     stimulus, log = setup.stimulus, cycled.log
     length: float | Missing = length_mm or Missing("no 'gauge_length' was given")
     if stimulus.unit != "mm":
-        is_strain = stimulus.kind == "position" and stimulus.unit == "%"
-        length = 100.0 if is_strain else Missing("the stimulus is not a length")
+        length = Missing("the stimulus is not a length")
+        if stimulus.kind == "position" and is_convertible(stimulus.unit, "%"):
+            length = 100 / conversion(stimulus.unit, "%")[0]
     at_rest = float(np.nanmin(log.at_rest)) if np.nanmin(log.least) > 0 else 0.0
     if not (
         isinstance(length, Missing) or is_whole_value(run, setup, at_rest, known_mean(log.span))
@@ -188,13 +198,20 @@ def _gauge(
 
 def _mean_loop(cycled: Cycled, chosen: Sequence[int]) -> Loop:
     """Weighted by its samples, as the line is."""
-    return mean_loop([cycled.log.loops[i] for i in chosen], cycled.log.sums[list(chosen), 0, 0])
+    own = _of_main_travel(cycled, np.array(chosen))
+    return mean_loop([cycled.log.loops[i] for i in own], cycled.log.sums[own, 0, 0])
+
+
+def _of_main_travel(cycled: Cycled, chosen: Indices) -> Indices:
+    """The cycles of the travel that weighs most in the fit. Loops of two sizes have no mean."""
+    travels = cycled.log.travel[chosen]
+    return chosen[max(alike(travels), key=lambda own: np.sum(travels[own] ** 2))]
 
 
 def _cells(cycled: Cycled, chosen: Indices, gauge: _Gauge) -> dict[str, Cell]:
     log = cycled.log
     chosen = chosen[log.is_known[chosen]]
-    line, spans = pool_sums(log.sums[chosen, 0]), log.span[chosen]
+    line, spans = pool_sums(log.sums[chosen, 0]), log.span[_of_main_travel(cycled, chosen)]
     loops = {i: log.loops[i] for i in chosen.tolist() if i in log.loops}
     bow: float | Missing = Missing("the stimulus was seen only at its two ends")
     if curved := [i for i, loop in loops.items() if loop.branches]:
@@ -204,14 +221,17 @@ def _cells(cycled: Cycled, chosen: Indices, gauge: _Gauge) -> dict[str, Cell]:
         later = [loops[i] for i in closed if i or len(closed) == 1]
         gap = number_or_missing(100 * float(np.median(hysteresis(later))), _FLAT)
     scatter: float | Missing = Missing("it takes two or more cycles of one travel")
-    if len(chosen) > 1 and len(alike(log.travel[chosen])) == 1:
+    if len(spans) > 1:
         scatter = 100 * known_sd(spans) / known_mean(spans) if spans.any() else Missing(_FLAT)
+    factor = gauge.factor(line.slope, float(line.at(gauge.rest)))
+    if line.yy and not has_slope(log.sums[chosen, 0]):
+        factor = gap = bow = scatter = NO_SLOPE
     return {
         "cycles": 0 if cycled.is_ramp else len(chosen),
         "travel_{s}": known_mean(log.travel[chosen]),
         "speed_{s}_per_s": number_or_missing(known_mean(log.speed[chosen]), "it was read at rest"),
         SLOPE: line.slope,
-        "gauge_factor": gauge.factor(line.slope, float(line.at(gauge.rest))),
+        "gauge_factor": factor,
         "r2": number_or_missing(line.r2, _FLAT),
         "hysteresis_percent": gap,
         "nonlinearity_percent": bow,
@@ -262,12 +282,19 @@ def _unknown(names: Sequence[str], cycled: Cycled) -> Iterator[GradedWarning]:
             yield GradedWarning(f"no cycle has a setting '{name}'.", suggest(name, known))
 
 
-def _warnings(setup: SensorSetup, line: LineSums, by: Sequence[Row]) -> Iterator[GradedWarning]:
+def _warnings(setup: SensorSetup, cycled: Cycled, by: Sequence[Row]) -> Iterator[GradedWarning]:
+    line = pool_sums(cycled.log.sums[:, 0])
     if setup.kind in INTEGRATED_KINDS:
         yield GradedWarning(
             f"it is of kind {setup.kind}, so it follows speed, and a slope on "
             f"{setup.stimulus.name.lower()} says little about it.",
             "Use frequency_response for its gain.",
+        )
+    elif line.yy and not has_slope(cycled.log.sums[:, 0]):
+        yield GradedWarning(
+            f"{NO_SLOPE.reason}, so its sensitivity cannot be told from zero.",
+            "Look at the loops, and check the wiring and the channel's name.",
+            "grave",
         )
     elif not line.r2 >= _POOR_R2:
         explained = f"a line explains only {line.r2:.0%} of its variance" if line.yy else _FLAT
@@ -291,9 +318,12 @@ def _remarks(cycled: Cycled, cells: Row, budget: Budget, setup: SensorSetup) -> 
     pace = "read at rest" if isinstance(speed, Missing) else f"at {speed:.3g} {unit}/s"
     if len(alike(cycled.log.speed)) > 1:
         pace = "at several speeds"
+    main = _of_main_travel(cycled, np.flatnonzero(cycled.log.is_known))
+    of_main = f"over {len(main)} cycles of {known_mean(cycled.log.travel[main]):.3g} {unit}"
     return {
+        "nonlinearity_percent": of_main if len(main) < cycled.log.is_known.sum() > 1 else "",
         SLOPE: f"over {cells['travel_{s}']:.3g} {unit}",
         UNCERTAINTY: f"95% coverage{lacking}",
         "hysteresis_percent": pace + (", in the first cycle" if cells["cycles"] == 1 else ""),
-        "repeatability_percent": f"over {cells['cycles']} cycles",
+        "repeatability_percent": of_main,
     }
