@@ -15,6 +15,7 @@ from respbench.config.text import without_home
 from respbench.dataset.corrections import WHOLE_RUN_LEFT_OUT
 from respbench.dataset.facts import NotMeasurableError
 from respbench.dataset.finding import Found, RunFiles, find_runs, pooling_key
+from respbench.dataset.runs import Run
 from respbench.protocols.schema import SHIPPED_PROTOCOLS
 from respbench.reports.definition import Options
 from respbench.reports.methods import recording_methods, what_was_tested
@@ -31,6 +32,7 @@ from respbench.reports.model import (
 )
 from respbench.reports.parallel import map_with_helpers
 from respbench.reports.requests import read_requests
+from respbench.reports.unedited import beside_unedited
 from respbench.sections.catalogue import ANALYSES, AUTOMATIC
 
 _GROUP = Column("group", "Group", meaning="The kind of archive; kinds are reported apart.")
@@ -58,6 +60,7 @@ class _Job:
 @dataclass(frozen=True)
 class _Measured:
     results: list[Any]  # one for each request
+    unedited: list[Any] | None  # the same without the hand edits, if the run has any
     failed_edits: list[str]
 
 
@@ -79,12 +82,16 @@ def build_report(
     }
     work = [_Job(run, requests[label], method) for label, runs in groups.items() for run in runs]
     by_run = map_with_helpers(_measure, work, min(jobs, len(work)) - 1)
-    measured = {job.run.facts.number: own.results for job, own in zip(work, by_run, strict=True)}
+    measured = {job.run.facts.number: own for job, own in zip(work, by_run, strict=True)}
     sections, is_short = [], False
     for label, runs in groups.items():
         for i, request in enumerate(requests[label]):
-            results = [(run, measured[run.facts.number][i]) for run in runs]
+            each = [(run, measured[run.facts.number]) for run in runs]
+            results = [(run, own.results[i]) for run, own in each]
             section, has_failed = _summarise(request.options, results, method, faults)
+            if section and any(own.unedited for _, own in each):
+                results = [(run, (own.unedited or own.results)[i]) for run, own in each]
+                section = _beside_unedited(section, request.options, results, method)
             is_short |= has_failed and not request.automatic
             if section:
                 sections.append(_labelled(section, label) if len(groups) > 1 else section)
@@ -208,20 +215,25 @@ def _default_options(name: str) -> Options:
 
 
 def _measure(job: _Job) -> _Measured:
-    results: list[Any] = []
+    def measure_all(run: Run) -> list[Any]:
+        return [_measure_one(run, request, job.method) for request in job.requests]
+
     with job.run.open(even_if_left_out=True) as run:
-        for request in job.requests:
-            analysis = ANALYSES.load(request.options.analysis)
-            try:
-                barred = run.facts.left_out and not analysis.sees_left_out
-                if barred or (request.automatic and analysis.applies and not analysis.applies(run)):
-                    results.append(_NoResult(""))
-                else:
-                    results.append(analysis.measure(run, request.options, job.method))
-            except Exception as error:  # one analysis of one run must not sink the rest
-                results.append(_no_result(error, request.options.analysis))
+        results, unedited = measure_all(run), run.unedited()
+        before = measure_all(unedited) if unedited else None
     failed = [text for part in run.parts for text in part.failed_edits if not run.facts.left_out]
-    return _Measured(results, failed)
+    return _Measured(results, before, failed)
+
+
+def _measure_one(run: Run, request: _Request, method: Method) -> Any:
+    analysis = ANALYSES.load(request.options.analysis)
+    try:
+        barred = run.facts.left_out and not analysis.sees_left_out
+        if barred or (request.automatic and analysis.applies and not analysis.applies(run)):
+            return _NoResult("")
+        return analysis.measure(run, request.options, method)
+    except Exception as error:  # one analysis of one run must not sink the rest
+        return _no_result(error, request.options.analysis)
 
 
 def _no_result(error: Exception, analysis: str) -> _NoResult:
@@ -267,6 +279,15 @@ def _summarise(
     return replace(
         section, warnings=[*warnings, *section.warnings], limits=[*section.limits, *unmeasured]
     ), True
+
+
+def _beside_unedited(
+    section: Section, options: Options, unedited: Sequence[tuple[RunFiles, Any]], method: Method
+) -> Section:
+    before, _ = _summarise(options, unedited, method, faults=[])
+    about_edits = ANALYSES.load(options.analysis).about_edits
+    further = about_edits(section, before) if about_edits and before else ()
+    return beside_unedited(replace(section, warnings=[*section.warnings, *further]), before)
 
 
 def _labelled(section: Section, group: str) -> Section:

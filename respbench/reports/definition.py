@@ -71,6 +71,8 @@ class Analysis(Generic[ItsOptions, Measured]):
     applies: Callable[["Run"], bool] | None = None
     sees_left_out: bool = False  # it is also given the runs whose data must not be used
     displaces: tuple[str, ...] = ()  # automatic analyses that make no sense beside it
+    # Further warnings from the section with and without hand edits, if there are any.
+    about_edits: Callable[[Section, Section], Iterable[str]] | None = None
 
 
 AnalysisCatalogue = Catalogue[Analysis[Any, Any]]

@@ -86,18 +86,12 @@ class AgreementResult:
     kinds: Mapping[str, str]
     cautions: Sequence[GradedWarning]  # each is followed by the runs to which it applies
     excerpts: Mapping[str, Sequence[Excerpt]]  # each sensor's typical and worst
-    unedited: "AgreementResult | None" = None
 
 
 def applies(run: Run) -> bool:
     reference = channels.usual_reference(run)
     others = set(channels.usual_sensors(run)) - {reference}
     return bool(reference and others and comparison.steps_by_phase(run))
-
-
-def measure(run: Run, options: AgreementOptions, method: Method) -> AgreementResult:
-    result, unedited = _measure(run, options, method), run.unedited()
-    return replace(result, unedited=_measure(unedited, options, method)) if unedited else result
 
 
 def compare_breaths(run: Run, options: AgreementOptions | None = None) -> list[StepComparison]:
@@ -107,13 +101,13 @@ def compare_breaths(run: Run, options: AgreementOptions | None = None) -> list[S
     reference, or nothing to compare with it.
     """
     try:
-        result = _measure(run, options or AgreementOptions(analysis="agreement"), "default")
+        result = measure(run, options or AgreementOptions(analysis="agreement"), "default")
     except NotMeasurableError:
         return []
     return [step for sensor in result.sensors for step in sensor.steps]
 
 
-def _measure(run: Run, options: AgreementOptions, method: Method) -> AgreementResult:
+def measure(run: Run, options: AgreementOptions, method: Method) -> AgreementResult:
     reference = channels.reference_of(run, options)
     sensors, sites = channels.sensors_and_sites(run, reference, options)
     phases = comparison.read_phases(run, reference, options.steps, options.training_percent)

@@ -1,6 +1,7 @@
 """The agreement section, from the measurements of all the runs."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -15,11 +16,11 @@ from respbench.reports.model import (
     Table,
     number_or_missing,
 )
+from respbench.reports.unedited import EDITS_REMEDY
 from respbench.sections.agreement import (
     cautions,
     cohort_tables,
     detection_tables,
-    edits,
     figures,
     pooling,
     stretches,
@@ -28,6 +29,7 @@ from respbench.sections.agreement import (
 from respbench.sections.agreement.findings import Findings, Results, sensors_of
 from respbench.sections.agreement.limits import judge_limits
 from respbench.sections.agreement.options import AgreementOptions
+from respbench.sections.common.labels import some_of
 
 _PUBLISHED_METHOD = (
     "The EM belt study's own procedure (Padasdao). Rate is the peak of a 30 s FFT after a 0.5 Hz "
@@ -50,15 +52,6 @@ def summarise(results: Results, options: AgreementOptions, method: Method) -> Se
     limits = judge_limits(options.limits, findings)
     warnings = [*([_PUBLISHED_WARNING] if published else []), *_warnings(results, findings)]
     headlines = _headlines(findings)
-    if any(measured.unedited for _, measured in results):
-        recorded = [(facts, measured.unedited or measured) for facts, measured in results]
-        before = Findings(sensors_of(recorded), published=published)
-        earlier = {table.name: table for table in _figure_tables(recorded, before, options)}
-        tables = [edits.beside_unedited(table, earlier.get(table.name)) for table in tables]
-        warnings += edits.about_edits(
-            (findings, limits), (before, judge_limits(options.limits, before))
-        )
-        headlines = edits.with_unedited(headlines, _headlines(before))
     chosen = stretches.choose_stretches(results)
     tables += [detection_tables.pauses_table(results), stretches.stretches_table(chosen)]
     references = " and ".join(dict.fromkeys(measured.reference for _, measured in results))
@@ -78,12 +71,23 @@ def summarise(results: Results, options: AgreementOptions, method: Method) -> Se
     )
 
 
+def about_edits(section: Section, unedited: Section) -> Iterator[GradedWarning]:
+    def invented(each: Section) -> Counter[str]:
+        rows = (row for t in each.tables if t.name == "pause_detection" for row in t.rows)
+        return Counter({f"{r['channel']} in {r['phase']}": int(str(r["invented"])) for r in rows})
+
+    gone = invented(unedited) - invented(section)
+    if struck := some_of(f"{place} ({count})" for place, count in gone.items()):
+        text = f"Hand edits took out breaths that a sensor invented in a pause: {struck}."
+        yield GradedWarning(text, EDITS_REMEDY)
+
+
 def _suffix(findings: Findings) -> str:
     return ", by the published method" if findings.published else ""
 
 
 def _figure_tables(results: Results, findings: Findings, options: AgreementOptions) -> list[Table]:
-    """Those whose rows are figures that hand edits can change. Without litres, none of volume."""
+    """Without litres, there are none of volume."""
     rates, volumes, published = findings.rates, findings.volumes, findings.published
     window_s = em_method.WINDOW_S if published else options.window_s
     tables = [
@@ -185,8 +189,6 @@ def _methods_sentence(
         f"confidence intervals came from a jackknife over "
         f"{'subjects' if several else 'consecutive blocks of the recording'}."
     )
-    if any(measured.unedited for _, measured in results):
-        sentences.append("Some breaths were edited, or spans left out, after visual inspection.")
     return " ".join(sentences)
 
 

@@ -19,6 +19,7 @@ from respbench.reports.definition import ChannelName, Options, StepNames
 from respbench.reports.model import Cell, GradedWarning, Method, Missing, Row
 from respbench.sections.common.bridge import excitation_v
 from respbench.sections.common.cycles import measure_cycles
+from respbench.sections.common.sensor_results import wild_warning
 from respbench.sections.common.specimens import gauge_length_mm
 from respbench.sections.common.stimulus import (
     ChannelOptions,
@@ -92,6 +93,7 @@ def measure(run: Run, options: StrainGaugeOptions, method: Method) -> StrainGaug
     warnings = [
         GradedWarning(f"{channel} has no {what}: {why}.") for what, why in complaints.items()
     ]
+    warnings += wild_warning(run, [*still, *moving], setup)
     supply_v, meter_ohm = excitation_v(run, channel), run.answer("resistance", "ohm")
     return StrainGaugeResult(
         channel, length_mm, supply_v, meter_ohm, loops, extremes, drift, warnings
