@@ -11,7 +11,7 @@ validation:
   unrecognized_links: warn
   anchors: warn
 nav:
-  - index.md
+  - Start here: index.md
   - Tutorials:
       - tutorials/sensor.md
       - tutorials/study.md
