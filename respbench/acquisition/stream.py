@@ -18,13 +18,14 @@ from respbench.archive.journal import Block
 from respbench.archive.records import NO_STEP, Event, SignalInfo
 from respbench.config.rig import DAQ, Channel
 from respbench.instruments.receiver import NoSamplesError
-from respbench.instruments.roles import InstrumentError, Line, LinkWarning, MarkerLink
+from respbench.instruments.roles import InstrumentError, Line, LinkWarning, MarkerLink, Packet
 
 BLOCK_S = 0.1
 _MAX_SIMULATED_READ_S = 5.0
 _MAX_SILENCE_S = 20.0  # for a driver that hangs, or whose own deadline is longer
 _MIN_RECORDING_S = 1.0  # a link's first samples may be held back for nearly this long
 _WORST_CLOCK_ERROR = 3e-4
+_LARGEST_SAMPLE = float(np.finfo(np.float32).max)
 
 
 class DerivedSignal(NamedTuple):
@@ -107,6 +108,7 @@ class Stream(ABC):
         self._count = 0
         self._latest: deque[Block] = deque(maxlen=4096)
         self._warnings: deque[Event] = deque(maxlen=100)
+        self._valueless: set[tuple[str, int]] = set()  # channels and steps that were warned of
         self._unheard = {channel.source for channel in channels.values()}
         self._store: Callable[[Block | Event], None] = lambda record: None
         self.step_id = NO_STEP  # what lines of text are filed under
@@ -183,6 +185,10 @@ class Stream(ABC):
                         raw = compute([live[name].scaled() for name in inputs]).astype(np.float32)
                     raw[np.isinf(raw)] = np.nan
                     live[info.name] = LiveSamples(info, live[inputs[0]].start_s, raw)
+            # A channel with no readings must look stopped, though its neighbours go on.
+            for info, raw in zip(self._by_source[block.source], block.samples, strict=True):
+                if block.source != DAQ and np.isnan(raw).all():
+                    del live[info.name]
             yield from live.values()
 
     def _publish(self, volts: NDArray[np.float64]) -> None:
@@ -202,9 +208,23 @@ class Stream(ABC):
                 elif isinstance(message, Line):
                     self._store(Event(message.received_s, self.step_id, "line", message.text, name))
                 elif inputs:
-                    samples = np.array([message.fields[field] for field in inputs], np.float32)
-                    blocks.append(Block(name, message.first_sample, message.received_s, samples))
+                    blocks += self._block_of(name, message, inputs)
             self._keep(blocks)
+
+    def _block_of(self, link: str, packet: Packet, inputs: Sequence[str]) -> list[Block]:
+        """What is no number becomes a gap. A packet of nothing else is as good as lost."""
+        samples = np.array([packet.fields[field] for field in inputs], np.float64)
+        is_number = np.abs(samples) <= _LARGEST_SAMPLE
+        if not is_number.all():
+            samples[~is_number] = np.nan
+            for info, is_whole in zip(self._by_source[link], is_number.all(axis=1), strict=True):
+                if not is_whole and (info.name, self.step_id) not in self._valueless:
+                    self._valueless.add((info.name, self.step_id))
+                    text = f"{info.name} has readings such as nan or ovf, which are left as gaps."
+                    self._warn(link, text, packet.received_s)
+            if not is_number.any():
+                return []
+        return [Block(link, packet.first_sample, packet.received_s, samples.astype(np.float32))]
 
     def _warn(self, link: str, text: str, time_s: float) -> None:
         event = Event(time_s, self.step_id, "warning", f"{link}: {text}", link)

@@ -119,7 +119,7 @@ def _examine(rig: Rig) -> DoctorResult:
                 elif isinstance(instrument, Link) and not isinstance(instrument, MarkerLink):
                     messages = _listen(instrument, rig, bench.daq)
                     rows += _link_rows(source, instrument, channels, messages)
-                    found += _judge_link(source, instrument, messages)
+                    found += _judge_link(source, instrument, channels, messages)
                 instruments.append((name, True, found))
             except RespbenchError as error:
                 instruments.append((name, False, str(error)))
@@ -166,7 +166,9 @@ def _listen(link: Link, rig: Rig, daq: Daq) -> list[Packet | Line]:
     return link.drain()
 
 
-def _judge_link(name: str, link: Link, messages: Sequence[Packet | Line]) -> str:
+def _judge_link(
+    name: str, link: Link, channels: Mapping[str, Channel], messages: Sequence[Packet | Line]
+) -> str:
     """What to add to its identity. Raises if it should have given samples, and gave none."""
     packets = [message for message in messages if isinstance(message, Packet)]
     warnings = [message.text for message in messages if isinstance(message, LinkWarning)]
@@ -174,6 +176,10 @@ def _judge_link(name: str, link: Link, messages: Sequence[Packet | Line]) -> str
     if nominal_hz and not packets and not link.has_output:
         remedy = " ".join(warnings) or "Check the address, and the sensor's power."
         raise InstrumentError(name, "no samples came", remedy)
+    for field in (channel.input for channel in channels.values() if packets):
+        if not any(np.isfinite(packet.fields[field]).any() for packet in packets):
+            cause = f"'{field}' never has a value, only the likes of nan or ovf"
+            raise InstrumentError(name, cause, "Check that sensor and its wires.")
     pace = ""
     if packets and packets[0].fields:
         numbers = np.array([p.first_sample + max(map(len, p.fields.values())) for p in packets])

@@ -15,7 +15,7 @@ from respbench.instruments.line_receiver import (
     parse_numbers,
 )
 from respbench.instruments.receiver import NoSamplesError
-from respbench.instruments.roles import InstrumentError, Line, Packet
+from respbench.instruments.roles import InstrumentError, Line, LinkWarning, Packet
 from respbench.simulation.emulators.faults import Fault
 from respbench.simulation.emulators.links import LineEmulator, PacketEmulator
 from tests.instruments.harness import SERIAL, make_driver, wait_until
@@ -166,9 +166,56 @@ def test_with_no_counter_a_damaged_line_leaves_its_place_empty():
 def test_a_sketchs_words_are_events_and_take_no_samples_place():
     with listening("bare", clock_s=lambda: 0.0) as (link, emulator):
         emulator.send_bytes(b"\xff\nReady, v1.2\nx:10\ntemp:21\nX = 11 mV\nx:nan\nx:13 temp:21\n")
-        hello, *packets = collect(link, 4)
+        hello, *packets = collect(link, 5)
     assert hello == Line(0.0, "Ready, v1.2")
-    assert [(p.first_sample, p.fields["x"][0]) for p in packets] == [(0, 10), (1, 11), (3, 13)]
+    np.testing.assert_equal(values_of(packets), {0: 10, 1: 11, 2: np.nan, 3: 13})
+
+
+def values_of(messages):
+    return {m.first_sample: m.fields["x"][0] for m in messages if isinstance(m, Packet)}
+
+
+def decoded(kind, arrivals, **keys):
+    link = make_driver(address="EDIT-ME", **KEYS[kind] | keys)
+    link.start(time.monotonic)
+    for time_s, data in arrivals:
+        link._decode(data, time_s)
+    link.flush()
+    return link.drain()
+
+
+@pytest.mark.parametrize("line", ["%d,nan", "%d\t-inf", "x:%d y: ovf", "Y = NaN C, X = %d mV"])
+def test_a_column_with_no_value_costs_the_others_nothing(line):
+    lines = "".join(line % number + "\n" for number in range(3)).encode()
+    packets = decoded("bare", [(0.0, lines)], columns=["x", "y"])
+    assert values_of(packets) == {0: 0, 1: 1, 2: 2} and np.isnan(packets[0].fields["y"][0])
+
+
+@pytest.mark.parametrize("line", [b"20,nan\n", b"nan,20\n"])
+def test_a_line_with_no_reading_or_no_time_is_no_sign_of_life(line):
+    assert not make_driver(address="EDIT-ME", **KEYS["stamped"])._decode(line, 0.0)
+
+
+def test_only_lines_with_our_labels_take_a_place():
+    lines = b"level:0\ntemp:nan\nt:21\nlevel:1\nlevel:\xff2\nlevel: info\nlevel:3\n"
+    messages = decoded("bare", [(0.0, lines)], columns="level")
+    assert [m.first_sample for m in messages if isinstance(m, Packet)] == [0, 1, 3]
+
+
+def test_a_line_that_a_restart_cut_off_is_not_joined_to_the_next():
+    silence = [(0.05 * n, b"") for n in range(1, 20)]
+    messages = decoded("bare", [(0.0, b"511\n5"), *silence, (1.0, b"12\n513\n")])
+    assert list(values_of(messages).values()) == [511, 513]
+
+
+@pytest.mark.parametrize(("kind", "ticks"), [("stamped", 10), ("lines", 1)])
+def test_a_restart_is_told_and_a_wrap_is_not(kind, ticks):
+    sent = [*range(300), *range(450, 600)]
+    counts = [(n - 100) * ticks % 2**32 if n < 300 else (n - 450) * ticks for n in sent]
+    arrivals = [(n / 100, b"%d,%d\n" % (count, n)) for n, count in zip(sent, counts, strict=True)]
+    messages = decoded(kind, arrivals)
+    assert values_of(messages) == {n: n for n in sent}
+    assert [m.received_s for m in messages if isinstance(m, LinkWarning)] == [4.5]
 
 
 def test_a_link_is_ready_only_once_samples_flow_and_else_says_what_came():
@@ -249,7 +296,7 @@ def test_opening_a_link_that_is_not_there_fails(transport):
         ("1", None),
         ("1,2x", None),
         ("1,1e999", None),
-        ("1,nan", None),
+        ("1,nano", None),
     ],
 )
 def test_a_line_is_numbers_only_if_all_of_it_is(text, numbers):

@@ -90,6 +90,26 @@ def test_lines_that_come_in_bursts_reach_a_steps_check_side_by_side():
     assert list(capture.spans["chest"].raw) == list(range(10))
 
 
+def test_readings_that_are_no_numbers_are_gaps_with_one_warning():
+    rows = [(1.0, np.inf), (np.nan, np.nan), (3.0, 1e39)]
+    link = mock.Mock(Link, is_simulated=False, config=mock.Mock(sample_rate_hz=100))
+    link.drain.return_value = [
+        Packet(1.0, n, {"a": np.array([a]), "b": np.array([b])}) for n, (a, b) in enumerate(rows)
+    ]
+    channels = {name: Channel(source="board", input=name, kind="effort") for name in "ab"}
+    stream = HardwareStream(Bench(HostTimer(), links={"board": link}), channels, 100)
+    stream.stop()
+    assert [(s.info.name, *s.raw) for s in stream.take_latest()] == [("a", 1), ("a", 3)]
+    assert [event.text[:8] for event in stream.take_warnings()] == ["board: b", "board: a"]
+
+
+def test_doctor_fails_a_channel_that_never_has_a_value(tmp_path):
+    with run_of(tmp_path, BOARD % "columns: [level, other]", REST % "1 s") as (bench, _):
+        bench.links["board"].encode = lambda message: [b"nan,21\r\n"]
+        finished = respbench("doctor", "--rig", tmp_path / "rig.yaml")
+    assert finished.status == 1 and "'level' never has a value" in finished.text
+
+
 def test_a_short_run_that_hears_nothing_does_not_pass_for_a_recording(tmp_path, monkeypatch):
     monkeypatch.setattr("respbench.instruments.receiver._FIRST_SAMPLE_S", 0.1)
     with run_of(tmp_path, BOARD % "columns: level", REST % "1.2 s") as (bench, run):
