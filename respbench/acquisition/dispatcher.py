@@ -46,14 +46,17 @@ class Dispatcher:
 
     def _place(self, prompt: Prompt) -> None:
         prompt.needs_interface = False
-        if not any(
+        if any(
             self._guarded(interface, lambda f: f.ask(prompt))
             for interface in tuple(self._interfaces)
         ):
+            return
+        if not prompt.is_optional:
             raise RespbenchError(
                 f"There is nobody to answer '{prompt.text}'. Run it from a terminal, or give "
                 "the answers in a file with --answers."
             )
+        prompt.withdrawn = True
 
     def _guarded(
         self, interface: OperatorInterface, call: Callable[[OperatorInterface], object]

@@ -16,7 +16,7 @@ from respbench.acquisition.interface import UNSAFE, Controls, Ended, OperatorInt
 from respbench.acquisition.interrupts import stopping_on_signals
 from respbench.acquisition.position import PositionRecorder, describe_position
 from respbench.acquisition.rig_lock import taking
-from respbench.acquisition.screening import screen
+from respbench.acquisition.screening import confirm, screen
 from respbench.acquisition.sequence import Sequencer
 from respbench.acquisition.session import Session
 from respbench.acquisition.storage import check_free_space, new_journal
@@ -59,6 +59,9 @@ def execute(job: Job, bench: Bench, interfaces: Sequence[OperatorInterface]) -> 
         try:
             dispatcher.tell(lambda interface: interface.begin(_view(job), dispatcher.controls))
             screening = [] if job.continues else screen(job.plan.protocol, dispatcher)
+            if job.rig.stage and job.plan.uses("stage"):
+                # A run that was cut short has left the stage anywhere, so a resume insists.
+                confirm(job.rig.stage.cautions(), dispatcher, is_optional=not job.continues)
             ended = _record(job, bench, dispatcher, screening)
         except Interruption as interruption:
             ended = Ended("aborted", _reason(interruption), None)

@@ -118,6 +118,7 @@ class Prompt:
     answered_by: str = ""
     withdrawn: bool = False  # the run has moved on, and no answer is wanted
     needs_interface: bool = True  # an interface that can no longer answer it sets this again
+    is_optional: bool = False  # it is withdrawn if nobody is there, and takes no piped line
     _lock: threading.Lock = field(default_factory=threading.Lock, repr=False)
 
     @property

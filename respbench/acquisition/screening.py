@@ -1,6 +1,7 @@
-"""Consent and screening, which come before anything is opened or stored."""
+"""Consent, screening and cautions, which come before anything is opened or stored."""
 
 import time
+from collections.abc import Iterable
 
 from respbench.acquisition.dispatcher import Dispatcher, Interruption
 from respbench.acquisition.interface import Command, Prompt
@@ -21,6 +22,12 @@ def screen(protocol: Protocol, dispatcher: Dispatcher) -> list[Answer]:
             raise InputError(Problem(cause, "Nothing was recorded or stored.", place="screening"))
         answers.append(Answer(0.0, NO_STEP, name, prompt.answer, question.unit, prompt.answered_by))
     return answers
+
+
+def confirm(cautions: Iterable[str], dispatcher: Dispatcher, *, is_optional: bool) -> None:
+    """A warning alone would be read only once the stage was moving."""
+    for text in cautions:
+        _wait_for(dispatcher.post(Prompt("setting", text, is_optional=is_optional)), dispatcher)
 
 
 def _wait_for(prompt: Prompt, dispatcher: Dispatcher) -> None:

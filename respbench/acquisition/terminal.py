@@ -61,6 +61,8 @@ class Terminal(OperatorInterface):
     def ask(self, prompt: Prompt) -> bool:
         if self._input_has_ended or not self._thread.is_alive():
             return False
+        if prompt.is_optional and not self._keyboard.is_terminal:
+            return False
         self._keyboard.start()
         self._to_show.put(prompt)
         return True

@@ -40,7 +40,7 @@ class GrblConfig(ControllerConfig):
     def cautions(self) -> list[str]:
         by_hand = (
             "The stage has no homing switch, so zero is where it stands when its controller "
-            "starts. Put it at zero before each run and each resume."
+            "starts. Put it at zero before each run and each resume, and then reset the controller."
         )
         return [] if self.homing else [by_hand]
 

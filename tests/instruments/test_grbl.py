@@ -1,7 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from respbench import open_archive, run
+from respbench.acquisition.engine import Job, execute
+from respbench.acquisition.interface import OperatorInterface
+from respbench.api.loading import archived, load_setup
+from respbench.api.wiring import bench_for
+from respbench.config.errors import RespbenchError
 from respbench.config.trajectory import Sine
 from respbench.instruments.chords import chords_of_cycle
 from respbench.instruments.roles import InstrumentError
@@ -201,16 +208,33 @@ def test_opening_with_nothing_listening_fails_and_closing_is_still_safe():
         stage.close()
 
 
+BY_HAND = """
+    name: by-hand
+    stage: {driver: grbl, address: EDIT-ME, homing: no, travel: 9 mm, max_speed: 8 mm/s}
+    channels: {}
+"""
+PULL = "{name: p, record: position, steps: [{name: a, set: {position: 1 mm}, duration: 0.3 s}]}"
+
+
+def test_a_stage_with_no_switch_is_not_opened_until_somebody_has_put_it_at_zero(tmp_path):
+    class Operator(OperatorInterface):
+        def ask(self, prompt):
+            asked.append((prompt.text, len(bench.stage.requests)))
+            return prompt.offer("", "operator") is None
+
+    with emulated(BY_HAND) as (bench, _):
+        setup = load_setup(archived(PULL, "p"), archived(bench.rig_text(), "rig"), "")
+        job, asked = Job(setup.plan, setup.rig, setup.plan.steps, tmp_path), []
+        with pytest.raises(RespbenchError, match="nobody to answer"):
+            execute(replace(job, continues="first"), bench_for(job.plan, job.rig, None), [])
+        assert not bench.stage.requests, "a run that was cut short left it anywhere"
+        assert execute(job, bench_for(job.plan, job.rig, None), [Operator()]).status == "complete"
+    assert [("Put it at zero" in text, requests) for text, requests in asked] == [(True, 0)]
+
+
 def test_doctor_reaches_it_and_a_run_warns_that_it_has_no_switch(tmp_path):
-    rig = """
-        name: by-hand
-        stage: {driver: grbl, address: EDIT-ME, homing: no, travel: 9 mm, max_speed: 8 mm/s}
-        channels: {}
-    """
-    (tmp_path / "p.yaml").write_text(
-        "{name: p, record: position, steps: [{name: a, set: {position: 1 mm}, duration: 0.3 s}]}"
-    )
-    with emulated(rig) as (bench, _):
+    (tmp_path / "p.yaml").write_text(PULL)
+    with emulated(BY_HAND) as (bench, _):
         served = tmp_path / "rig.yaml"
         served.write_text(bench.rig_text())
         assert "stage: GRBL 1.1h" in respbench("doctor", "--rig", served).out
