@@ -162,6 +162,10 @@ class GrblStage(ControllerStage):
             )
         return is_running
 
+    def check_at_rest(self) -> None:
+        if self._port.trouble or self._port.is_lost:
+            self._position_steps()  # a connection that only dropped is made again
+
     def _position_steps(self) -> int:
         # While it homes, it answers nothing.
         status = self._port.latest if self._is_homing else retried(self._port.status)

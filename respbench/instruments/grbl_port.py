@@ -52,6 +52,10 @@ class GrblPort:
     def is_busy(self) -> bool:
         return bool(self._unanswered)
 
+    @property
+    def is_lost(self) -> bool:
+        return self._lost is not None
+
     def status(self) -> GrblStatus:
         """A board that is still starting up misses the question, so its greeting repeats it."""
         with self._changed:

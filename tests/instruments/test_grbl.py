@@ -232,6 +232,24 @@ def test_a_stage_with_no_switch_is_not_opened_until_somebody_has_put_it_at_zero(
     assert [("Put it at zero" in text, requests) for text, requests in asked] == [(True, 0)]
 
 
+@pytest.mark.parametrize(("event", "cause"), [("lose_power", "reset"), ("trip_limit", "limit")])
+def test_a_reset_or_an_alarm_while_it_holds_a_position_fails_that_step(tmp_path, event, cause):
+    class Mishap(OperatorInterface):
+        def progress(self, progress):
+            if progress.activity == "recording" and events:
+                events.pop()()
+
+    with emulated(BY_HAND) as (bench, _):
+        held = archived(PULL.replace("0.3 s", "5 s"), "p")
+        setup = load_setup(held, archived(bench.rig_text(), "rig"), "")
+        job = Job(setup.plan, setup.rig, setup.plan.steps, tmp_path)
+        events = [getattr(bench.stage, event)]
+        ended = execute(job, bench_for(job.plan, job.rig, None), [Mishap()])
+    assert ended.status == "failed" and cause in ended.reason
+    with open_archive(ended.archive) as archive:
+        assert archive.steps[0].outcome != "done"
+
+
 def test_doctor_reaches_it_and_a_run_warns_that_it_has_no_switch(tmp_path):
     (tmp_path / "p.yaml").write_text(PULL)
     with emulated(BY_HAND) as (bench, _):
