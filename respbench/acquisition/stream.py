@@ -217,8 +217,8 @@ class Stream(ABC):
         is_number = np.abs(samples) <= _LARGEST_SAMPLE
         if not is_number.all():
             samples[~is_number] = np.nan
-            for info, is_whole in zip(self._by_source[link], is_number.all(axis=1), strict=True):
-                if not is_whole and (info.name, self.step_id) not in self._valueless:
+            for info, row in zip(self._by_source[link], is_number, strict=True):
+                if not row.all() and (info.name, self.step_id) not in self._valueless:
                     self._valueless.add((info.name, self.step_id))
                     text = f"{info.name} has readings such as nan or ovf, which are left as gaps."
                     self._warn(link, text, packet.received_s)
