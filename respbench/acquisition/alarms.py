@@ -159,7 +159,7 @@ def _describe(fault: SignalFault, watch: ChannelWatch, reference: ChannelWatch |
     if fault == SignalFault.STOPPED:
         return f"{name} has stopped sending samples: check its power and its connection"
     if fault == SignalFault.CLIPPED:
-        return f"{name} is clipped: check its wires, or widen its range in the rig file"
+        return f"{name} is clipped: check its wires, and its gain or its range in the rig file"
     if fault == SignalFault.FLAT or reference is None:
         return f"{name} is flat: check its fit and its wires"
     against = f"{reference.info.name} (r = {watch.correlation:.2f})"

@@ -98,7 +98,7 @@ def _syringe(check: Check, span: CheckedSamples) -> StepCheckResult:
 def _signal_fault(span: CheckedSamples, reference: CheckedSamples | None) -> str:
     info = span.info
     if info.clipped(span.raw).mean() > _MAX_CLIPPED:
-        return "is clipped: widen its range in the rig file"
+        return "is clipped: lower its gain, or widen its range in the rig file"
     breaths = _breaths(span)
     correlation = 0.0
     if reference and not len(_breaths(reference)):

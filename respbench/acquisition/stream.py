@@ -43,6 +43,8 @@ def describe_channel(
     name: str, channel: Channel, rate_hz: float, range_v: tuple[float, float] | None = None
 ) -> SignalInfo:
     low, high = range_v or (math.nan, math.nan)
+    if limits := channel.raw_limits():  # an amplifier may clip before the DAQ does
+        low, high = float(np.fmax(low, limits[0])), float(np.fmin(high, limits[1]))
     scale, offset = channel.conversion()
     return SignalInfo(
         name=name,

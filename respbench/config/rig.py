@@ -71,6 +71,11 @@ class Channel(Schema):
     zero: str | None = Field(
         default=None, description="The volts, the count or the meter's reading that means zero."
     )
+    limits: tuple[str, ...] = Field(
+        default=(),
+        description="The lowest and highest volts, count or reading that the sensor can give, such "
+        "as [0, 1023]. A sample at either is clipped.",
+    )
     invert: bool = Field(default=False, description="Yes if the signal falls on inspiration.")
     calibration: str | None = Field(
         default=None, description="A bench calibration file, relative to the rig file."
@@ -91,7 +96,7 @@ class Channel(Schema):
     def in_raw_unit(self, unit: str | None) -> "Channel":
         """This channel on a source that reads in `unit`, or with None in bare counts.
 
-        Raises BadValueError if its `unit`, `scale` and `zero` do not suit that.
+        Raises BadValueError if its `unit`, `scale`, `zero` and `limits` do not suit that.
         """
         channel = self.model_copy()
         channel._stated_unit = unit
@@ -103,9 +108,16 @@ class Channel(Schema):
         """The resistor that is wired across the sensor, where no relay board switches it."""
         return parse_load_ohm(self.properties["load"]) if "load" in self.properties else None
 
+    @property
+    def _written_unit(self) -> str:
+        return "" if self.raw_unit == COUNT else self.raw_unit
+
+    def raw_limits(self) -> list[float]:
+        return [parse_quantity(limit, self._written_unit) for limit in self.limits]
+
     def conversion(self) -> tuple[float, float]:
         """The scale and offset that take raw values to `unit`."""
-        raw_unit = "" if self.raw_unit == COUNT else self.raw_unit
+        raw_unit = self._written_unit
         if self.scale:
             per_raw = f"{self.unit}/{raw_unit}" if raw_unit else str(self.unit)
             scale, shift = parse_quantity(self.scale, per_raw), 0.0
@@ -140,6 +152,10 @@ class Channel(Schema):
             )
         if self.conversion()[0] == 0:
             raise BadValueError("the scale is zero", "Give the sensor's real scale.")
+        limits = self.raw_limits()
+        if limits and not (len(limits) == 2 and limits[0] < limits[1]):
+            example = f"[0 {raw_unit}, 5 {raw_unit}]" if per_raw else "[0, 1023]"
+            raise BadValueError("'limits' is a lowest and a highest value", f"Write {example}.")
 
 
 class RigFile(Schema):

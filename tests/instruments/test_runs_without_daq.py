@@ -13,7 +13,7 @@ from respbench.acquisition.bench import Bench
 from respbench.acquisition.host_timer import HostTimer
 from respbench.acquisition.monitor import monitor
 from respbench.acquisition.step_checks import Capture
-from respbench.acquisition.stream import HardwareStream
+from respbench.acquisition.stream import HardwareStream, describe_channel
 from respbench.api.building import build_report
 from respbench.api.wiring import make_bench
 from respbench.config.rig import Channel
@@ -108,6 +108,27 @@ def test_doctor_fails_a_channel_that_never_has_a_value(tmp_path):
         bench.links["board"].encode = lambda message: [b"nan,21\r\n"]
         finished = respbench("doctor", "--rig", tmp_path / "rig.yaml")
     assert finished.status == 1 and "'level' never has a value" in finished.text
+
+
+def test_a_converter_at_its_limit_is_seen_to_be_clipped(tmp_path):
+    with run_of(tmp_path, "arduino", REST % "1.5 s") as (bench, run):
+        board = bench.links["board"]
+        encode = board.encode
+        assert "clipped" not in respbench("doctor", "--rig", tmp_path / "rig.yaml").text
+        board.encode = lambda m: [line.split(b",")[0] + b",1023\n" for line in encode(m)]
+        assert "chest is clipped" in run().text
+    with open_archive(only(tmp_path, "*.h5")) as archive:
+        clipped = archive.signals["chest"].info.clipped(np.array([0, 1, 1022, 1023]))
+    assert list(clipped) == [True, False, False, True]
+
+
+def test_limits_narrow_a_daqs_range_and_must_be_two_in_order():
+    keys = {"input": "ai0", "kind": "effort"}
+    info = describe_channel("a", Channel(**keys, limits=("0 mV", "12 V")), 100, (-10, 10))
+    assert (info.range_min, info.range_max) == (0, 10)
+    for limits in (("5 V",), ("5 V", "0 V")):
+        with pytest.raises(ValueError, match="a lowest and a highest"):
+            Channel(**keys, limits=limits)
 
 
 def test_a_short_run_that_hears_nothing_does_not_pass_for_a_recording(tmp_path, monkeypatch):

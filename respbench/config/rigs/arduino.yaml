@@ -23,3 +23,4 @@ channels:
     kind: effort                # it rises on inspiration; if it falls, add invert: yes
     unit: V
     scale: 4.888 mV             # 5 V over 1023 counts
+    limits: [0, 1023]           # where it clips; [0, 4095] with 12 bits

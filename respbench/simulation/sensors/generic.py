@@ -7,7 +7,7 @@ from respbench.simulation.signals import Array, Slope
 
 # What fills the input's range: more than the deepest breath, and than all but a forced blow.
 _FULL_SCALE = {"mm": 150.0, "mm/s": 250.0}
-_LINK_MID_SCALE = 2048
+_LINK_COUNTS = (0, 4096)
 _AT_REST = {"ohm": 1e3, "F": 1e-10, "H": 1e-3, "A": 1e-3}  # on a meter
 
 
@@ -34,5 +34,7 @@ class GenericSensor(Sensor[SensorParameters]):
         if self.channel.raw_unit != COUNT:
             rest = self.zero or _AT_REST.get(self.channel.raw_unit, 1.0)
             return rest, abs(rest)
-        swing_v = _LINK_MID_SCALE * self.volts_per_count
-        return (0.0 if self.channel.zero else swing_v), swing_v
+        low_v, high_v = (
+            count * self.volts_per_count for count in self.channel.raw_limits() or _LINK_COUNTS
+        )
+        return (0.0 if self.channel.zero else (low_v + high_v) / 2), (high_v - low_v) / 2
