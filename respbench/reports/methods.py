@@ -40,6 +40,9 @@ def recording_methods(runs: Sequence[RunFiles]) -> str:
     if reasons := [run.facts.left_out for run in runs if run.facts.left_out]:
         why = "; ".join(f"{reason}: {count}" for reason, count in Counter(reasons).items())
         sentences.append(f"{counted(len(reasons), 'further run', verb=True)} left out ({why}).")
+    steps = (step for run in used for header in run.headers for step in header.corrected.steps)
+    if skipped := sum(step.outcome == "skipped" for step in steps):
+        sentences.append(f"{counted(skipped, 'step', verb=True)} skipped or left out.")
     return " ".join([*sentences, _corrections(used)])
 
 
@@ -70,8 +73,8 @@ def _origin(runs: Sequence[RunFiles]) -> str:
     if instruments := listed(_stated(runs, "instruments", dict.values)):
         versions = listed(_stated(runs, "versions", lambda named: [named["respbench"]]))
         text += f", recorded by respbench {versions} with {instruments}"
-    if specimens := listed(run.facts.specimen for run in runs if run.facts.specimen):
-        text += f", using {specimens}"
+    if specimens := dict.fromkeys(run.facts.specimen for run in runs if run.facts.specimen):
+        text += f", using specimen{'s' * (len(specimens) > 1)} {listed(specimens)}"
     simulated = " These data were simulated, and no real sensor was measured."
     return f"{text}.{simulated if first.facts.simulated else ''}"
 

@@ -101,6 +101,10 @@ class Column:
         return f"[{self.unit_column}]{self.unit}" if self.unit_column else self.unit
 
 
+def is_interval_end(column: Column) -> bool:
+    return bool({"low", "high"} & set(column.name.split("_")[1:]))
+
+
 @dataclass(frozen=True)
 class Table:
     """Tables of one name, from several sections, are joined in the files for programs."""

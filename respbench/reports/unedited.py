@@ -15,6 +15,7 @@ from respbench.reports.model import (
     Row,
     Section,
     Table,
+    is_interval_end,
 )
 
 EDITS_REMEDY = (
@@ -26,7 +27,7 @@ _LABELS = (
     *("quantity", "figure", "method", "model", "problem"),
 )
 _MERIT = {"incomplete": 1, "pass": 2}
-_NO_ROW = Missing("there is no such figure without the edits")
+_NO_ROW = Missing("the edits changed which rows there are, so this one has no certain partner")
 
 
 def beside_unedited(section: Section, unedited: Section | None) -> Section:
@@ -55,22 +56,31 @@ def _with_columns(parts: Sequence[Table], earlier: Sequence[Table]) -> Iterator[
     pairs = [(row, partner) for row, partner in zip(rows, old, strict=True) if partner]
     changed = {
         name
-        for name in {column.name for part in parts for column in part.columns}
-        if not {"low", "high"} & set(name.split("_"))
-        and any(_differs(row.get(name), partner.get(name)) for row, partner in pairs)
+        for name in {c.name for part in parts for c in part.columns if not is_interval_end(c)}
+        if any(_differs(row.get(name), partner.get(name)) for row, partner in pairs)
     }
     partners = iter(old)
     for part in parts:
         own = [column.name for column in part.columns if column.name in changed]
-        beside = ([c, _unedited(c)] if c.name in own else [c] for c in part.columns)
         yield replace(
             part,
-            columns=[column for some in beside for column in some],
+            columns=list(_widened(part.columns, changed)),
             rows=[
                 {**row, **{f"unedited_{name}": partner.get(name, _NO_ROW) for name in own}}
                 for row, partner in zip(part.rows, partners, strict=False)
             ],
         )
+
+
+def _widened(columns: Sequence[Column], changed: set[str]) -> Iterator[Column]:
+    """A figure's interval comes before the unedited figure, or it would be read as that one's."""
+    waiting: list[Column] = []
+    for column in columns:
+        if not is_interval_end(column):
+            yield from waiting
+            waiting = [_unedited(column)] if column.name in changed else []
+        yield column
+    yield from waiting
 
 
 def _partners(rows: Sequence[Row], earlier: Sequence[Row]) -> list[Row]:
@@ -95,7 +105,8 @@ def _partners(rows: Sequence[Row], earlier: Sequence[Row]) -> list[Row]:
 
 def _unedited(column: Column) -> Column:
     meaning = f"{column.name} without the breaths edited, and the spans left out, by hand."
-    return replace(column, name=f"unedited_{column.name}", heading="unedited", meaning=meaning)
+    heading = f"{column.heading}, unedited"
+    return replace(column, name=f"unedited_{column.name}", heading=heading, meaning=meaning)
 
 
 def _differs(now: Cell | None, before: Cell | None) -> bool:

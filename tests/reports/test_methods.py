@@ -47,6 +47,12 @@ def test_the_paragraph_tells_what_was_really_done(tmp_path):
     )
 
 
+def test_a_step_that_was_left_out_is_owned_up_to(tmp_path):
+    record(tmp_path / "a.h5", {"step": 1, "exclude": True, "reason": "a leak"})
+    report = build_report([tmp_path], analyses=["events"])
+    assert "1 step was skipped or left out." in report.recording_methods
+
+
 def test_simulated_runs_are_never_described_with_real_ones(tmp_path):
     record(tmp_path / "a.h5", provenance={"source": json.dumps([{"format": "EDF"}])})
     record(tmp_path / "b.h5", simulated=True)

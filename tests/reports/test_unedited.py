@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from respbench.api.building import build_report
-from respbench.reports.model import Column, Limit, Missing, Section, Table
+from respbench.reports.model import Column, Headline, Limit, Missing, Section, Table
+from respbench.reports.render.display import show_table
+from respbench.reports.render.numbers import show_headline
 from respbench.reports.unedited import beside_unedited
 from tests.support.archives import signal, write_archive
 from tests.support.benches import rows
@@ -65,3 +67,35 @@ def test_rows_pair_off_by_their_labels_and_never_by_chance():
 def test_a_limit_that_the_edits_rescued_is_named(before, words):
     made = beside_unedited(section(limit=Limit("error", 0.5, 1, "mm")), section(limit=before))
     assert [words in warning for warning in made.warnings] == [True] * bool(words)
+
+
+def widened(names, now, before):
+    columns = [Column(name, name.upper(), digits=".2f") for name in names]
+    edited, plain = (
+        Section("S", "", [Table("t", "T", columns, [dict(zip(names, values, strict=True))])])
+        for values in (now, before)
+    )
+    return beside_unedited(edited, plain).tables[0]
+
+
+@pytest.mark.parametrize("width", [40, 50, 60, 70, 200])
+def test_an_unedited_figure_is_never_read_as_another_figures(width):
+    names = ["n", "bias", "bias_low", "bias_high", "sd"]
+    table = widened(names, [4, 1.0, 0.5, 1.5, 2.0], [4, 3.0, 2.5, 3.5, 4.0])
+    blocks = [[c.heading for c in block] for block in show_table(table, 9).blocks(width, 2)]
+    assert [heading for block in blocks for heading in block[1:]] == [
+        *("BIAS", "BIAS_LOW", "BIAS_HIGH", "BIAS, unedited", "SD", "SD, unedited")
+    ]
+    assert blocks[-1][-2:] == ["SD", "SD, unedited"]
+
+
+def test_a_change_too_small_to_show_is_left_to_the_files():
+    table = widened(["x", "y"], [1.0, 1.0], [1.001, 1.1])
+    assert table.rows[0]["unedited_x"] == 1.001
+    assert [c.heading for c in show_table(table, 9).columns] == ["X", "Y", "Y, unedited"]
+    assert show_headline(Headline("power", 107.1, "µW", unedited=107.12)).beside == []
+
+
+def test_a_headline_that_the_edits_took_away_keeps_its_unedited_value():
+    shown = show_headline(Headline("current", Missing("left out"), "A", unedited=2e-9))
+    assert shown.beside == ["unedited: 2.00 nA"]

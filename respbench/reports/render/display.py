@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from respbench.reports.model import Cell, Column, Missing, Table
+from respbench.reports.model import Cell, Column, Missing, Table, is_interval_end
 from respbench.reports.prefixes import ShownUnit, shown_unit
 from respbench.reports.render.numbers import column_digits, show_number, show_quantity
 from respbench.reports.render.tables import plain_rows
@@ -40,7 +40,7 @@ class ShownColumn:
     unit: str
     numeric: bool
     is_label: bool
-    is_interval_end: bool
+    is_attached: bool  # an interval's end or an unedited figure, which needs the column before it
     is_familiar: bool
     cells: Sequence[ShownCell]
     meaning: str
@@ -80,7 +80,7 @@ class ShownTable:
         while len(repeated) > 1 and _width(repeated, gap) > width // 2:
             repeated.pop()
         blocks = [list(repeated)]
-        for group in _with_intervals(self.columns[len(repeated) :]):
+        for group in _with_attached(self.columns[len(repeated) :]):
             is_too_wide = _width([*repeated, *group], gap) > width
             for kept in ([column] for column in group) if is_too_wide else [group]:
                 if _width([*blocks[-1], *kept], gap) > width and len(blocks[-1]) > len(repeated):
@@ -89,11 +89,10 @@ class ShownTable:
         return blocks
 
 
-def _with_intervals(columns: Sequence[ShownColumn]) -> list[list[ShownColumn]]:
-    """An interval's ends say nothing apart from the figure that they belong to."""
+def _with_attached(columns: Sequence[ShownColumn]) -> list[list[ShownColumn]]:
     groups: list[list[ShownColumn]] = []
     for column in columns:
-        if groups and column.is_interval_end:
+        if groups and column.is_attached:
             groups[-1].append(column)
         else:
             groups.append([column])
@@ -122,12 +121,19 @@ def show_table(table: Table, max_rows: int) -> ShownTable:
         elif own[0] != "" and (column.name, own[0]) != ("run", 1):
             stated.append(f"{column.heading.lower()} {own[0]}")
     units = _shown_units(kept, cells)
-    columns = [_show_column(column, cells, units[column.unit], footnotes) for column in kept]
+    shown = {c.name: _show_column(c, cells, units[c.unit], footnotes) for c in kept}
+    columns = [column for name, column in shown.items() if not _says_no_more(name, shown)]
     title = f"{table.title} ({', '.join(stated)})" if stated else table.title
     notes = [printable(reason) for reason in footnotes]
     return ShownTable(
         printable(title), columns, notes, printable(table.note), len(rows), len(table.rows)
     )
+
+
+def _says_no_more(name: str, shown: Mapping[str, ShownColumn]) -> bool:
+    """Of an unedited column that differs from its figure only in digits that are not shown."""
+    figure = name.removeprefix("unedited_")
+    return figure != name and figure in shown and shown[figure].cells == shown[name].cells
 
 
 def _is_constant_label(table: Table, column: Column, cells: Sequence[Cell]) -> bool:
@@ -181,14 +187,13 @@ def _show_column(
         return ShownCell(show_number(cell * unit.factor, digits, unit.name))
 
     numeric = not any(isinstance(cell, str | bool) for cell in cells if cell != "")
-    is_interval_end = bool(re.search("_(low|high)(_|$)", column.name))
     return ShownColumn(
         heading=printable(column.heading),
         unit="" if column.unit_column else printable(unit.name),
         numeric=numeric,
         is_label=column.name in _LABELS or not numeric,
-        is_interval_end=is_interval_end,
-        is_familiar=is_interval_end or column.name in _LABELS,
+        is_attached=is_interval_end(column) or column.name.startswith("unedited_"),
+        is_familiar=is_interval_end(column) or column.name in _LABELS,
         cells=[show(row, cell) for row, cell in enumerate(cells)],
         meaning=printable(column.meaning),
     )

@@ -65,7 +65,9 @@ def show_headline(headline: Headline) -> ShownHeadline:
     value = headline.value
     if isinstance(value, Missing) or math.isnan(value):
         why = value if isinstance(value, Missing) else NOT_A_NUMBER
-        return ShownHeadline(headline.label, reason=why.reason)
+        before = headline.unedited
+        was = "" if before is None else show_headline(Headline("", before, headline.unit)).value
+        return ShownHeadline(headline.label, unedited=was, reason=why.reason)
     ends = headline.interval or ()
     ends = () if any(map(math.isnan, ends)) else ends
     unit = shown_unit(headline.unit, [value, *ends])
@@ -80,12 +82,13 @@ def show_headline(headline: Headline) -> ShownHeadline:
         return "" if other is None or math.isnan(other) else with_unit(texts(other)[0], unit.name)
 
     middle, *shown_ends = texts(value, *ends)
+    figure, unedited = with_unit(middle, unit.name), alone(headline.unedited)
     return ShownHeadline(
         headline.label,
-        with_unit(middle, unit.name),
+        figure,
         f"{headline.interval_name} {' to '.join(shown_ends)}".strip() if ends else "",
         alone(headline.baseline),
-        alone(headline.unedited),
+        "" if unedited == figure else unedited,
     )
 
 
