@@ -161,7 +161,8 @@ class _Canvas(QGraphicsItem):
         self, painter: QPainter, option: QStyleOptionGraphicsItem, widget: QWidget | None = None
     ) -> None:
         painter.setClipRect(self._bounds)
-        greyed, labels, covers = QRegion(), [], []
+        greyed, covers = QRegion(), []
+        labels: list[tuple[QRect, str]] = []
         for shades in self._plot.shades:
             for box, room, text in self._boxes(shades):
                 if shades.covers_trace:
@@ -169,7 +170,8 @@ class _Canvas(QGraphicsItem):
                 else:
                     painter.fillRect(box, QColor(shades.colour))
                 greyed = greyed.united(box) if shades.greys_trace else greyed
-                labels += [(room, text)] if text and room.width() >= _MIN_LABEL_PX else []
+                if text and room.width() >= _MIN_LABEL_PX:  # the top span first, and lines last
+                    labels.insert(0 if box.width() > 1 else len(labels), (room, text))
         guide = self._guide_depths()
         if len(self._times_s):
             painter.setOpacity(0.4 if guide else 1.0)
@@ -187,10 +189,18 @@ class _Canvas(QGraphicsItem):
             painter.fillRect(box, QColor(colour))
         for marks in self._plot.marks:
             self._paint_marks(painter, marks, *(guide or (self._times_s, self._depths[:, 1])))
+        self._paint_labels(painter, labels)
+
+    def _paint_labels(self, painter: QPainter, labels: Sequence[tuple[QRect, str]]) -> None:
+        """One that would be written over an earlier one is left out."""
         painter.setPen(QColor(style.INK))
+        metrics, taken = painter.fontMetrics(), QRegion()
         for room, text in labels:
-            cut = painter.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, room.width())
-            painter.drawText(room, Qt.TextFlag.TextSingleLine, cut)
+            cut = metrics.elidedText(text, Qt.TextElideMode.ElideRight, room.width())
+            line = QRect(room.x(), room.y(), metrics.horizontalAdvance(cut), 1)
+            if not taken.intersects(line):
+                taken = taken.united(line)
+                painter.drawText(room, Qt.TextFlag.TextSingleLine, cut)
 
     def _guide_depths(self) -> tuple[Floats, Floats] | None:
         if self._plot.guide is None:

@@ -94,6 +94,12 @@ def tick(table, row, column):
     QTest.mouseClick(table.viewport(), Qt.LeftButton, pos=QPoint(box.left() + 15, box.center().y()))
 
 
+def test_an_empty_list_shows_its_titles_whole(door):
+    door.pages.setCurrentWidget(door.recordings)
+    header = door.recordings.table.horizontalHeader()
+    assert all(header.sectionSize(i) >= header.sectionSizeHint(i) for i in range(header.count()))
+
+
 def test_start_waits_for_a_sound_plan_and_a_subject(door):
     page, path = door.new_run, door.folder / "protocols" / "mine.yaml"
     assert page.rig.choice.name == "simulated" and not page.start.isEnabled()

@@ -16,6 +16,7 @@ from PySide6.QtWidgets import QApplication
 
 import respbench
 from respbench.api.viewing.launch import ViewRequest
+from respbench.window.plotting import Shades
 from respbench.window.viewer.viewer_window import ViewerWindow
 from tests.support.archives import signal, write_archive
 from tests.support.viewing import EXTRA_S, MISSED_S, faulty_belt
@@ -189,6 +190,16 @@ def test_a_span_is_left_out_greyed_and_taken_back(sit_down, archive):
     user.choose(3, 0)
     user.press(user.window.side.action)
     assert len(user.saved()) == 1 and colour in user.colours("belt", 52, 55)
+
+
+def test_labels_are_not_written_over_each_other(sit_down, archive):
+    user = sit_down(archive, at_s=50)
+    plot = user.timeline.rows["belt"].plot
+    plot.shades = [Shades(np.array([40.0]), np.array([60.0]), "#ff333b46", ["on top"])]
+    alone = plot.grab().toImage()
+    plot.shades = [Shades(np.array([40.0]), np.array([60.0]), "#00000000", ["below"]), *plot.shades]
+    plot.show_span(*plot.span_s)
+    assert plot.grab().toImage() == alone
 
 
 def test_shifting_a_channel_fixing_an_answer_and_dropping_a_step(sit_down, archive):

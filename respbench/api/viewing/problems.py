@@ -76,7 +76,7 @@ def _signal_health(run: Run, part: Part) -> Iterator[Annotation]:
         yield Annotation(0.0, part.corrected.duration_s, str(error), "warning")
         return
     for found in sorted(findings, key=lambda found: -found.share):
-        is_left_out = found.problem == signal_health.GAPS and part.excluded(found.channel)
+        is_left_out = found.problem == signal_health.LEFT_OUT  # by the user, who has seen it
         if (step := steps.get(found.step_number)) and not is_left_out:
             text = f"{found.channel}: {found.problem} in {100 * found.share:.3g}% of {step.name}"
             yield Annotation(step.start_s, step.stop_s, text, "warning", found.channel)

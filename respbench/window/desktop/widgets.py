@@ -143,6 +143,8 @@ class TableView(QTableWidget):
         header.setHighlightSections(False)
         header.setStretchLastSection(True)
         header.setResizeContentsPrecision(100)
+        self.setStyleSheet(SHEET)  # so that the titles are measured in the font that shows them
+        self.fit_columns()
 
     def fill(self, rows: Sequence[Sequence[object]]) -> None:
         self.setRowCount(0)

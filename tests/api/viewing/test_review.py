@@ -38,6 +38,16 @@ def test_without_a_reference_uneven_breaths_are_the_problems(tmp_path):
         np.testing.assert_equal(found.breaths["belt"].peaks_s, run.breaths("belt").peak_s)
 
 
+def test_a_span_left_out_is_no_problem_and_hides_no_gap(tmp_path):
+    wave = -np.cos(np.pi * np.arange(6000) / 100)
+    wave[3000:3300] = np.nan
+    path = write_archive(tmp_path / "a.h5", [signal("belt", wave, 50)])
+    entry = "{from: 10 s, to: 20 s, exclude: yes, reason: a cough}"
+    path.with_suffix(".corrections.yaml").write_text(f"corrections: [{entry}]")
+    (warning,) = (each.text for each in review(path).problems if each.kind == "warning")
+    assert warning.startswith("belt: gaps in 5%")
+
+
 def test_a_protocol_may_name_another_reference(tmp_path):
     entry = {"analysis": "agreement", "reference": "belt", "channels": "mouth"}
     found = review(faulty_belt(tmp_path / "run.h5"), {"report": [entry]})
