@@ -227,7 +227,7 @@ def _job(
         part=None if part is None else str(part),
         **as_given,
     )
-    about = specimen_provenance(specimen, facts or {})
+    subject, about = str(subject).strip(), specimen_provenance(str(specimen).strip(), facts or {})
     if isinstance(file, Mapping) or _is_recipe(file):
         if options != ReadOptions() or channels or invert:
             cause = "a recipe says itself how its files are read, so it takes only --out and "
@@ -236,9 +236,7 @@ def _job(
                 Problem(f"{cause}--subject or --specimen", "Make the others keys of it.", where)
             )
         job = read_recipe(*_recipe(file))
-        return replace(
-            job, subject=subject.strip() or job.subject, provenance={**job.provenance, **about}
-        )
+        return replace(job, subject=subject or job.subject, provenance={**job.provenance, **about})
     if Path(file).is_dir():
         remedy = "Import one of its files with --save-recipe, then give the folder and --recipe."
         raise InputError(Problem("this is a folder, and needs a recipe", remedy, str(file)))
@@ -248,7 +246,7 @@ def _job(
         choices = [_option("--channel", parse_channel, text) for text in _texts(channels or ())]
         inverted, provenance = [], {}
     choice = FileChoice(Path(file), options, choices, [*inverted, *_texts(invert)])
-    return ImportJob([choice], subject.strip(), provenance=provenance | about)
+    return ImportJob([choice], subject, provenance=provenance | about)
 
 
 def _is_recipe(file: FileOrRecipe) -> bool:

@@ -148,7 +148,8 @@ def _next_steps(imported: "ImportResult", recipe: Path | None) -> list[str]:
     number = next((c for c in channels if c.kind == "other"), channels[0]).column
     return [
         *lines,
-        "No channel has a breathing kind yet, so a report would find no breaths. Import again",
+        "No channel has a breathing kind yet, so a report would find no breaths.",
+        "Delete that archive, or give another --out. Then import again",
         f"with --channel NAME=COLUMN:KIND[:UNIT] for each, such as --channel chest={number}:effort",
         "  effort        follows lung volume: strain, impedance or inductance",
         "  velocity      follows its rate of change: an EM or piezo belt",

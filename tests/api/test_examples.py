@@ -82,6 +82,13 @@ def test_a_mapping_may_hold_what_python_holds_and_its_faults_are_placed(tmp_path
         respbench.check(protocol | {"steps": [step | {"duration": 1}]}, "simulated")
 
 
+def test_a_subject_and_a_specimen_may_be_numbered(tmp_path):
+    (tmp_path / "a.txt").write_text("512\n530\n561\n548\n")
+    respbench.import_file(tmp_path / "a.txt", tmp_path / "a.h5", rate=50, subject=3, specimen=7)
+    (row,) = respbench.list_runs(tmp_path)
+    assert (row["subject"], row["specimen"]) == ("3", "7")
+
+
 def test_answers_as_a_mapping(tmp_path):
     step = {"name": "a", "duration": "1 s", "ask": {"tape": {"unit": "mm"}}}
     protocol = PROTOCOL | {"steps": [step], "report": []}
