@@ -14,6 +14,7 @@ from respbench.analysis.loops import Loop, likeness, trace_loop, trace_ramp
 from respbench.analysis.stimulus import Extent
 
 MAX_LOOPS = 500
+_NEAR_REST = 0.01  # of the travel
 _MAX_COMPARED = 10
 _ALIKE = 0.5
 _SHOWN_AT_EACH_END, _SHOWN_BETWEEN, _SHOWN_SAMPLES = 3, 8, 600
@@ -94,7 +95,7 @@ def log_cycles(cycles: Iterable[Cycle], count: int, edges: Sequence[float] = ())
     """One pass over `count` cycles. Each range lies between two neighbouring `edges`."""
     numbers = np.full((7, count), np.nan)
     sums = np.zeros((count, max(len(edges), 1), len(LineSums._fields)))
-    loops, shown, before = {}, {}, None
+    loops, shown, before, misses_rest = {}, {}, None, np.zeros(count, bool)
     kept, ends = set(spread(count, MAX_LOOPS)), np.arange(_SHOWN_AT_EACH_END)
     to_show = {*ends, *(count - 1 - ends), *spread(count, _SHOWN_BETWEEN)}
     for i, cycle in enumerate(cycles):
@@ -109,11 +110,15 @@ def log_cycles(cycles: Iterable[Cycle], count: int, edges: Sequence[float] = ())
             continue
         numbers[1:6, i] = loop.travel, loop.speed * cycle.rate_hz, loop.loading[0], *loop.extremes
         numbers[6, i], before = likeness(loop, before) if before and cycle.top else math.nan, loop
+        unseen = abs(x[np.isfinite(x + y).argmax()] - x[0])
+        misses_rest[i] = unseen > _NEAR_REST * loop.travel
         own = slice(None if cycle.is_last else -1)
         sums[i] = _sums_by_range(x[own], y[own], edges, tolerance)
         if i in kept:
             loops[i] = loop
     start_s, travel, speed, at_rest, least, greatest, like = numbers
+    if np.isfinite(at_rest[~misses_rest]).any():  # else a meter overloads there, in every cycle
+        at_rest[misses_rest] = np.nan
     return CycleLog(start_s, travel, speed, at_rest, least, greatest, like, sums, loops, shown)
 
 

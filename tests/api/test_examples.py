@@ -123,3 +123,8 @@ def test_an_analysis_that_was_asked_for_and_not_made_leaves_the_verdict_open(
 ):
     made = respbench.report(example_archive, tmp_path, analyses=["power", "markers"])
     assert made.verdict == "incomplete"
+
+
+def test_a_result_in_place_of_its_path_is_explained(example_archive, tmp_path):
+    with respbench.load(example_archive) as run, pytest.raises(respbench.InputError, match="a Run"):
+        respbench.report(run, tmp_path)

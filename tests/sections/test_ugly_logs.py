@@ -183,3 +183,13 @@ def test_uneven_times_do_not_make_a_sensor_quieter(tmp_path, sd, digits):
     respbench.import_file(tmp_path / "log.csv", tmp_path / "log.h5", channels=channels)
     (row,) = rows(build_report([tmp_path / "log.h5"], analyses=["noise"]), "noise")
     assert cells(row, "rms", "bandwidth_hz") == pytest.approx([0.5, 10], rel=0.04)
+
+
+def test_a_gap_that_hides_a_cycles_rest_gives_no_false_level(tmp_path):
+    hidden = (times(40) > 18) & (times(40) < 20.3)
+    report = analysed(tmp_path, "durability", X, np.where(hidden, np.nan, Y))
+    levels = [row["at_rest"] for row in rows(report, "durability_cycles")]
+    assert isinstance(levels[5], Missing)
+    assert [level for level in levels if isinstance(level, float)] == pytest.approx(
+        [200] * 8, abs=0.3
+    )

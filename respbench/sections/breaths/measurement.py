@@ -39,6 +39,7 @@ class ChannelInStep:
     breaths: Breaths
     windows: WindowRates  # timed from the step's start
     litres_per_amplitude: float  # NaN without a reference
+    is_reference: bool = False
 
     @property
     def unusable_s(self) -> float:
@@ -86,7 +87,8 @@ def measure(run: Run, options: BreathsOptions, method: Method) -> BreathsResult:
                 gain = litres.get(label, math.nan)
                 if _is_reference(run, channel):
                     recorded, gain = _in_litres(run, channel, recorded), 1.0
-                seen.append((_found(label, step, channel, recorded, gain, options), recorded))
+                found = _found(label, step, channel, recorded, gain, options)
+                seen.append((replace(found, is_reference=channel == reference), recorded))
     seen.sort(key=lambda pair: pair[0].step)
     worst = max(seen, key=lambda pair: pair[0].unusable_s)[0].step
     shown = [pair for pair in seen if pair[0].step == worst][:MAX_CHANNELS_DRAWN]

@@ -83,7 +83,8 @@ def summarise(
 
 
 def _headlines(found: Found) -> Iterator[Headline]:
-    for channel in dict.fromkeys(each.channel for _, each in found):
+    sensors_first = sorted((each for _, each in found), key=lambda each: each.is_reference)
+    for channel in dict.fromkeys(each.channel for each in sensors_first):
         own = [each for _, each in found if each.channel == channel]
         if len(own) == 1:  # a mean over steps of different paces would say nothing
             yield Headline(f"{channel}: breathing rate", _rate(own[0]), "/min")
