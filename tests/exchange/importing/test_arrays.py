@@ -106,6 +106,7 @@ def test_hdf5_attributes_tables_and_links(load, tmp_path):
 
 
 @pytest.mark.parametrize("width", [2, 3, 4])
+@pytest.mark.operating_system
 def test_wav_whole_and_torn(load, tmp_path, width):
     counts = np.c_[-BELT, BELT].round().astype("<i4")
     with wave.open(str(tmp_path / "a.wav"), "wb") as file:

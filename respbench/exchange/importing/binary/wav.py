@@ -27,7 +27,7 @@ class Wav:
             warnings.simplefilter("always")
             try:
                 self._rate_hz, self._data = wavfile.read(path, mmap=True)
-            except ValueError:  # 24 bits, or cut short: neither can be mapped
+            except (ValueError, OSError):  # 24 bits cannot be mapped, nor can a file cut short
                 limits.check_loaded(path, path.stat().st_size)
                 content = path.read_bytes()
                 loose = (len(content) - content.find(b"data") - 8) % max(frame, 1)
