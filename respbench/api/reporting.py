@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,7 +13,7 @@ from respbench.archive.disk import require_folder
 from respbench.config.errors import InputError, Problem, suggest
 from respbench.dataset.folders import search
 from respbench.reports.model import Method, Missing, Report
-from respbench.reports.parallel import helpers_kept, jobs_for
+from respbench.reports.parallel import jobs_for
 from respbench.reports.render.tables import join_tables, plain_rows
 from respbench.sections.catalogue import ANALYSES
 
@@ -121,20 +120,17 @@ def report(
     found = as_paths(paths)
     with plugins_loaded(as_paths(plugins)):
         # Another process could not unpickle what a file defines, having never run it.
-        jobs = 1 if ANALYSES.from_files else jobs
-        sizes = [path.stat().st_size for path in search(found).archives] if jobs != 1 else []
-        jobs = jobs or jobs_for(min(len(sizes), sum(sizes) // _BYTES_WORTH_A_PROCESS))
-        with helpers_kept(min(jobs, len(sizes)) - 1, _load_analyses):
-            built = build_report(
-                found,
-                method=chosen,
-                analyses=[analyses] if isinstance(analyses, str) else analyses,
-                protocol=protocol,
-                jobs=jobs,
-            )
-            return ReportResult(write_report(built, Path(out), jobs=jobs), built)
+        jobs = 1 if ANALYSES.from_files else jobs or _worthwhile_jobs(found)
+        built = build_report(
+            found,
+            method=chosen,
+            analyses=[analyses] if isinstance(analyses, str) else analyses,
+            protocol=protocol,
+            jobs=jobs,
+        )
+        return ReportResult(write_report(built, Path(out), jobs=jobs), built)
 
 
-def _load_analyses() -> None:
-    for module in ("respbench.api.building", "respbench.sections.agreement", "scipy.signal"):
-        import_module(module)
+def _worthwhile_jobs(paths: Sequence[Path]) -> int:
+    sizes = [path.stat().st_size for path in search(paths).archives]
+    return jobs_for(min(len(sizes), sum(sizes) // _BYTES_WORTH_A_PROCESS))

@@ -5,8 +5,6 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import contextmanager
-from contextvars import ContextVar
 from queue import SimpleQueue
 from threading import Event, Thread
 from typing import TypeVar
@@ -16,29 +14,12 @@ from respbench.config.garbage import collect_garbage_rarely
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _MAX_JOBS_UNASKED = 4  # each holds its own copy of the libraries
-_KEPT: ContextVar[tuple[int, ProcessPoolExecutor] | None] = ContextVar("kept", default=None)
 
 
 def jobs_for(pieces: int) -> int:
     """How many processes to use for so many pieces of work, each worth a process."""
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     return max(1, min(pieces, cores, _MAX_JOBS_UNASKED))
-
-
-@contextmanager
-def helpers_kept(count: int, warm_up: Callable[[], None]) -> Iterator[None]:
-    """Start the helpers now, and let all the work within share them, as each is slow to load."""
-    if count < 1:
-        yield
-        return
-    with _processes(count) as pool:
-        for _ in range(count):
-            pool.submit(warm_up)
-        token = _KEPT.set((count, pool))
-        try:
-            yield
-        finally:
-            _KEPT.reset(token)
 
 
 def map_in_processes(
@@ -101,14 +82,9 @@ def map_with_helpers(
     return [results[number] for number in range(len(results))]
 
 
-@contextmanager
-def _processes(count: int) -> Iterator[ProcessPoolExecutor]:
-    if (kept := _KEPT.get()) and kept[0] >= count:
-        yield kept[1]
-        return
+def _processes(count: int) -> ProcessPoolExecutor:
     # Spawn, as on Windows: a forked child would inherit HDF5's and the threads' locks.
-    with ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _prepare_helper) as pool:
-        yield pool
+    return ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _prepare_helper)
 
 
 def _prepare_helper() -> None:
