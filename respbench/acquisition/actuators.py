@@ -9,7 +9,6 @@ from respbench.acquisition.bench import Bench
 from respbench.acquisition.position import PositionRecorder
 from respbench.acquisition.session import Session
 from respbench.config.trajectory import Trajectory
-from respbench.instruments.motion import ControllerStage
 from respbench.instruments.roles import InstrumentError, Stage, Waveform
 from respbench.protocols.plan import PlannedStep
 from respbench.protocols.settings import Value
@@ -93,7 +92,7 @@ class Actuators:
         is_due = time.monotonic() - self._polled_at >= _EARLY_TICK * stage.poll_interval_s
         if is_due or stream.now_s() - self._polled_s >= _GRACE_S:
             self._poll_stage()
-        if isinstance(stage, ControllerStage) and not self._moving:
+        if not self._moving:
             stage.check_at_rest()  # or a slack motor would be recorded as holding its place
         if not (self._moving and self._is_homed):
             self._position.rest_until(self._stage_time_s())

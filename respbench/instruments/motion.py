@@ -125,9 +125,6 @@ class ControllerStage(Stage):
             self._leg = next(self._legs, None)
         return self._leg is not None
 
-    def check_at_rest(self) -> None:
-        """Raise if the controller has told, unasked, of trouble while it held its position."""
-
     def position_mm(self) -> float:
         return self.config.millimetres(self._position_steps() - self._zero_steps)
 

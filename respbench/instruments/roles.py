@@ -135,6 +135,9 @@ class Stage(Instrument):
     def is_moving(self) -> bool:
         """False once the motion is complete. Raises if it stalled or ended anywhere else."""
 
+    def check_at_rest(self) -> None:
+        """Raise if the controller has told, unasked, of trouble while it held its position."""
+
     @abstractmethod
     def position_mm(self) -> float: ...
 
