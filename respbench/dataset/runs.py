@@ -136,9 +136,9 @@ class Step:
 
         return self.remembered(("breaths", channel, sign), find)
 
-    def breaths_in(self, channel: str, samples: Floats, notes_failures: bool = False) -> Breaths:
+    def breaths_in(self, channel: str, samples: Floats) -> Breaths:
         """By the same rules and with the same edits, in a changed copy of the overview's trace."""
-        return self._breaths(channel, samples, 1 if notes_failures else None)
+        return self._breaths(channel, samples, noted_sign=None)
 
     def _breaths(self, channel: str, samples: Floats, noted_sign: int | None) -> Breaths:
         trace = self.overview(channel).trace
